@@ -56,6 +56,8 @@ def test_a_device_goes_on_where_the_release_stopped(rig):
         events = since_upgrade(channel, "fault")[:JUDGED]
         assert [event["value"] for event in events] == pytest.approx([float(row[channel]) for row in rows])
         assert [event["expected"] for event in events] == pytest.approx(expected, abs=within)
+        # A model that had forgotten the fault would find it again at once, but date it anew.
+        assert {event["onset"] for event in events} == {raised[channel, "fault"]["onset"]}
     for episode in STANDING:
         told = {(event["state"], event.get("since")) for event in since_upgrade(*episode)}
         assert told == {("reminder", raised[episode]["time"])}, episode
