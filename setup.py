@@ -5,7 +5,7 @@ from glob import glob
 from setuptools import Extension, setup
 
 kernel = Extension(
-    "gaugewatch.core.siegel_c",
+    "gaugewatch.core.numeric.siegel_c",
     sources=sorted(glob("agent/kernel/*.c")),
     depends=sorted(glob("agent/kernel/*.h")),
     # A fused multiply-add would round differently from Python; Python's own -fwrapv slows the loops.

@@ -16,7 +16,8 @@ import pytest
 
 from gaugewatch import cli, config
 from gaugewatch.config import schema
-from gaugewatch.core import filters, registry
+from gaugewatch.core import registry
+from gaugewatch.core.signal import filters
 from gaugewatch_hil import offline
 from support import ROOT
 
@@ -89,9 +90,9 @@ def test_examples_that_need_no_hardware_run(path, tmp_path):
 
 
 def test_the_filter_in_the_architecture_page_works(monkeypatch):
-    module = type(sys)("gaugewatch.core.filters.smooth")
+    module = type(sys)("gaugewatch.core.signal.filters.smooth")
     exec(textwrap.dedent(blocks(ROOT / "docs/architecture.md", "python")[0]), vars(module))
     monkeypatch.setitem(sys.modules, module.__name__, module)
-    monkeypatch.setitem(filters.REGISTRY, "smooth", "filters.smooth:Smooth")
+    monkeypatch.setitem(filters.REGISTRY, "smooth", "signal.filters.smooth:Smooth")
     result = offline.run({"x": [0, 8, 8]}, tables={"defaults": {"filter": {"type": "smooth", "width": 2}}})
     assert np.array_equal(result.column("x", "filtered"), [0, 4, 6])

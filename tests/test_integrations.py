@@ -11,7 +11,7 @@ from jsonschema import Draft202012Validator
 
 from gaugewatch import config
 from gaugewatch.core import registry
-from gaugewatch.core.events import KINDS, encode
+from gaugewatch.core.messages.events import KINDS, encode
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch_hil import offline, scenarios
 from gaugewatch_hil.micropython import program

@@ -3,7 +3,7 @@
 The two names in `__all__` are the public Python API. Every submodule is private and may change in any release.
 """
 
-from gaugewatch.core.siegel import RepeatedMedian, repeated_median
+from gaugewatch.core.numeric.siegel import RepeatedMedian, repeated_median
 
 __version__ = "0.1.0"
 __all__ = ["RepeatedMedian", "repeated_median"]

@@ -16,7 +16,7 @@ COMMANDS = {
     "run": ("gaugewatch.box.run", "read serial ports and publish flagged values"),
     "accept": ("gaugewatch.box.accept", "tell the running agent that a channel's present behaviour is normal"),
     "export": ("gaugewatch.box.export", "write the stored readings or events"),
-    "replay": ("gaugewatch.desk.replay", "run a recording through the same pipeline"),
+    "replay": ("gaugewatch.desk.replay.command", "run a recording through the same pipeline"),
     "fit": ("gaugewatch.desk.fit.command", "fit a model to a history, to run it frozen"),
     "flash": ("gaugewatch.desk.flash.command", "put the agent on a MicroPython board"),
     "watch": ("gaugewatch.desk.watch.command", "follow every device on a broker"),

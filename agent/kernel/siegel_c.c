@@ -166,7 +166,7 @@ static int borrow_from_plain(PyObject *type) {
 }
 
 PyMODINIT_FUNC PyInit_siegel_c(void) {
-    plain = PyImport_ImportModule("gaugewatch.core.siegel_plain");
+    plain = PyImport_ImportModule("gaugewatch.core.numeric.siegel_plain");
     PyObject *type = plain ? PyType_FromSpec(&spec) : NULL;
     PyObject *module = type && borrow_from_plain(type) ? PyModule_Create(&definition) : NULL;
     if (module && (PyModule_AddObjectRef(module, "RepeatedMedian", type) ||

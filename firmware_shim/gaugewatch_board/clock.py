@@ -5,7 +5,7 @@ import time
 
 import machine
 
-from gaugewatch.core.timestamps import DAY, SECOND, civil_from_days, days_from_civil
+from gaugewatch.core.numeric.timestamps import DAY, SECOND, civil_from_days, days_from_civil
 from gaugewatch_board.network_io import Query, Resolver
 
 _NTP_EPOCH = 2_208_988_800

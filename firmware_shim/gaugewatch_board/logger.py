@@ -6,9 +6,9 @@ import time
 
 import machine
 
+from gaugewatch.core.messages.status import Reporter
+from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
-from gaugewatch.core.status import Reporter
-from gaugewatch.core.timestamps import SECOND
 from gaugewatch_board.clock import Clock
 from gaugewatch_board.network_io import Resolver, Wifi
 from gaugewatch_board.outbox import FlashOutbox

@@ -5,7 +5,7 @@ import os
 import socket
 import struct
 
-from gaugewatch.core.timestamps import SECOND
+from gaugewatch.core.numeric.timestamps import SECOND
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import errno
 import json
 import os
 
-from gaugewatch.core.delivery import Outbox
-from gaugewatch.core.events import encode
+from gaugewatch.core.messages.delivery import Outbox
+from gaugewatch.core.messages.events import encode
 from gaugewatch_board.records import make_folder, seal, unseal
 
 TYPE_CHECKING = False
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-    from gaugewatch.core.delivery import Record
+    from gaugewatch.core.messages.delivery import Record
 
 VERSION = 1
 BATCH_BYTES = 3072

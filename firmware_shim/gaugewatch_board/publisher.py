@@ -1,9 +1,9 @@
 """MQTT at QoS 1 in steps that never wait, so that sampling goes on through any network trouble."""
 
-from gaugewatch.core.delivery import Delivery, Dialect, answer_wait, reconnect_delay
-from gaugewatch.core.events import topic
-from gaugewatch.core.status import last_will
-from gaugewatch.core.timestamps import SECOND
+from gaugewatch.core.messages.delivery import Delivery, Dialect, answer_wait, reconnect_delay
+from gaugewatch.core.messages.events import topic
+from gaugewatch.core.messages.status import last_will
+from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch_board import packets
 from gaugewatch_board.link import Link, tls_context
 
@@ -11,7 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from gaugewatch.core.delivery import Outbox
+    from gaugewatch.core.messages.delivery import Outbox
     from gaugewatch_board.network_io import Resolver
 
 _WINDOW = 6

@@ -2,8 +2,8 @@
 
 import machine
 
-from gaugewatch.core.health import Instrument
-from gaugewatch.core.timestamps import SECOND
+from gaugewatch.core.numeric.timestamps import SECOND
+from gaugewatch.core.protocols.instrument import Instrument
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

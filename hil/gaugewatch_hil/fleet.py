@@ -20,9 +20,9 @@ from gaugewatch import config
 from gaugewatch.box import clock
 from gaugewatch.box.store import Store
 from gaugewatch.box.uplink import Uplink
+from gaugewatch.core.messages.status import Reporter
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
-from gaugewatch.core.status import Reporter
 from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.brokers import Mosquitto
 from gaugewatch_hil.rig.process import Process, gaugewatch

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gaugewatch import config
+from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading, Row, Sample
-from gaugewatch.core.timestamps import SECOND
 
 
 @dataclass

@@ -9,7 +9,7 @@ import pytest
 from gaugewatch import config
 from gaugewatch.box import store as store_module
 from gaugewatch.box.store import Store
-from gaugewatch.core.delivery import BEFORE_ALL
+from gaugewatch.core.messages.delivery import BEFORE_ALL
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
 from gaugewatch.host.errors import UsageError

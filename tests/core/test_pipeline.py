@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gaugewatch import config
-from gaugewatch.core.events import encode, topic
+from gaugewatch.core.messages.events import encode, topic
 from gaugewatch.core.pipeline import MAX_CHANNELS, Pipeline
 from gaugewatch.core.records import Reading
 from gaugewatch_hil import offline

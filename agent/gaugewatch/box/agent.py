@@ -13,10 +13,10 @@ from gaugewatch.box.port import Batch, Port, count_values
 from gaugewatch.box.printer import Printer
 from gaugewatch.box.store import Store
 from gaugewatch.box.uplink import Uplink
+from gaugewatch.core.messages.status import Reporter
+from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import STATE_VERSION, Pipeline
 from gaugewatch.core.records import Row
-from gaugewatch.core.status import Reporter
-from gaugewatch.core.timestamps import SECOND
 from gaugewatch.host.errors import Failure, UsageError, did_you_mean
 from gaugewatch.host.wording import printable
 

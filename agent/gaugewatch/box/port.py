@@ -9,7 +9,7 @@ from typing import Any
 import serial
 
 from gaugewatch.box.clock import steady, wall
-from gaugewatch.core.health import Instrument
+from gaugewatch.core.protocols.instrument import Instrument
 from gaugewatch.core.records import Reading
 from gaugewatch.host.serial_port import PORT_ERRORS, explain, open_port, read_some
 

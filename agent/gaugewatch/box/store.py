@@ -11,8 +11,8 @@ from typing import Any
 
 from gaugewatch.box import database
 from gaugewatch.box.archive import Archive
-from gaugewatch.core.delivery import Outbox
-from gaugewatch.core.events import encode
+from gaugewatch.core.messages.delivery import Outbox
+from gaugewatch.core.messages.events import encode
 from gaugewatch.host.errors import Failure
 
 # A broker's acknowledgement does not mean that it is on the broker's disk, so `export --events` still has these.

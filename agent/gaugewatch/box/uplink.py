@@ -12,9 +12,9 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from gaugewatch.box.clock import steady
-from gaugewatch.core.delivery import Delivery, Dialect, Outbox, answer_wait, reconnect_delay
-from gaugewatch.core.events import topic
-from gaugewatch.core.status import last_will
+from gaugewatch.core.messages.delivery import Delivery, Dialect, Outbox, answer_wait, reconnect_delay
+from gaugewatch.core.messages.events import topic
+from gaugewatch.core.messages.status import last_will
 from gaugewatch.host import broker
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ import types
 import typing
 from typing import Any, NamedTuple
 
-from gaugewatch.core.checks import SENTINELS
+from gaugewatch.core.signal.checks import SENTINELS
 
 REQUIRED = inspect.Parameter.empty
 

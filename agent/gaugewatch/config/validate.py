@@ -1,6 +1,5 @@
 """Checks a parsed config as a whole and turns it into settings: plain data that the box and the logger both take."""
 
-import importlib
 import json
 import re
 import socket
@@ -185,7 +184,7 @@ class Validator:
 
     def _method(self, place: str, family: str, given: str | Table | None) -> Table:
         options = {"type": given} if isinstance(given, str) else dict(given or {})
-        name = str(options.pop("type", importlib.import_module(f"gaugewatch.core.{family}").DEFAULT))
+        name = str(options.pop("type", registry.default(family)))
         choices = registry.names(family) + ([] if family == "protocols" else ["none"])
         if name not in choices:
             self._problem(place, f"unknown {family[:-1]} '{name}'; {did_you_mean(name, choices)}")

@@ -1,14 +1,15 @@
 """One channel's chain of stages: checks, detector, filter, treatment."""
 
 from gaugewatch.core import registry
-from gaugewatch.core.checks import HUGE, SENTINELS, Gap, Stuck, Validity
+from gaugewatch.core.numeric.limits import HUGE
+from gaugewatch.core.signal.checks import SENTINELS, Gap, Stuck, Validity
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from gaugewatch.core.events import Episodes
+    from gaugewatch.core.messages.events import Episodes
     from gaugewatch.core.records import Sample
     from gaugewatch.core.stage import Stage
 
@@ -53,7 +54,7 @@ class Channel:
         treatment: list[Stage] = []
         self.treats = options.get("treatment", "flag") != "flag"
         if self.treats:
-            from gaugewatch.core.treatment import Treatment
+            from gaugewatch.core.signal.treatment import Treatment
 
             treatment.append(Treatment(options["treatment"]))
 

@@ -2,17 +2,17 @@
 
 from gaugewatch.core import registry
 from gaugewatch.core.channel import Channel
-from gaugewatch.core.events import Episodes
+from gaugewatch.core.messages.events import Episodes
+from gaugewatch.core.numeric.timestamps import FIRST_DATE
 from gaugewatch.core.records import NAN, Row, Sample
 from gaugewatch.core.source import Source
-from gaugewatch.core.timestamps import FIRST_DATE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from gaugewatch.core.events import Event
+    from gaugewatch.core.messages.events import Event
     from gaugewatch.core.records import Reading
     from gaugewatch.core.stage import Model
 

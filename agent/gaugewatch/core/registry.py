@@ -4,21 +4,26 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-FAMILIES = ("protocols", "detectors", "filters", "models")
+# The room of each family, whose `REGISTRY` lists the methods.
+FAMILIES = {"protocols": "protocols", "detectors": "signal.detectors", "filters": "signal.filters", "models": "models"}
 
 
 def _import(module: str, name: str) -> "Any":
-    return getattr(__import__(module, None, None, (name,)), name)
+    return getattr(__import__("gaugewatch.core." + module, None, None, (name,)), name)
 
 
 def names(family: str) -> "list[str]":
-    return list(_import("gaugewatch.core." + family, "REGISTRY"))
+    return list(_import(FAMILIES[family], "REGISTRY"))
+
+
+def default(family: str) -> str:
+    return _import(FAMILIES[family], "DEFAULT")
 
 
 def load(family: str, name: str) -> "Any":
     """The class of a registry line, which reads "module:Class" with the module relative to `gaugewatch.core`."""
-    module, attribute = _import("gaugewatch.core." + family, "REGISTRY")[name].split(":")
-    return _import("gaugewatch.core." + module, attribute)
+    module, attribute = _import(FAMILIES[family], "REGISTRY")[name].split(":")
+    return _import(module, attribute)
 
 
 def build(family: str, spec: "dict[str, Any]") -> "Any":

@@ -1,6 +1,6 @@
 """What the pipeline keeps for each port or file."""
 
-from gaugewatch.core.timestamps import SECOND
+from gaugewatch.core.numeric.timestamps import SECOND
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -6,8 +6,9 @@ from typing import Any
 
 from gaugewatch import config
 from gaugewatch.config.schema import CHANNEL, keys_of
-from gaugewatch.core import registry, siegel
-from gaugewatch.core.events import topic
+from gaugewatch.core import registry
+from gaugewatch.core.messages.events import topic
+from gaugewatch.core.numeric import siegel
 from gaugewatch.host import broker
 from gaugewatch.host.errors import UsageError
 

@@ -1,9 +1,9 @@
 """Rows as CSV cells: the layout of `replay --out` and `export`."""
 
-from gaugewatch.core.events import KINDS
+from gaugewatch.core.messages.events import KINDS
+from gaugewatch.core.numeric.timestamps import FIRST_DATE, SECOND, iso
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Row, Sample
-from gaugewatch.core.timestamps import FIRST_DATE, SECOND, iso
 
 
 def as_text(cell: str) -> str:

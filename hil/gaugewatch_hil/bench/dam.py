@@ -9,11 +9,11 @@ import numpy as np
 from scipy import signal, special
 
 from gaugewatch import config
-from gaugewatch.core.models.terms import parse
-from gaugewatch.core.models.terms_dam import YEAR
+from gaugewatch.core.models.terms.dam import YEAR
+from gaugewatch.core.models.terms.parser import parse
+from gaugewatch.core.numeric.timestamps import DAY, SECOND, parse_time
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
-from gaugewatch.core.timestamps import DAY, SECOND, parse_time
 from gaugewatch.desk.fit import model_file, study
 from gaugewatch.desk.fit.history import History, read
 from gaugewatch.desk.fit.regression import rms

@@ -11,8 +11,8 @@ from hampel import hampel
 from scipy.ndimage import median_filter
 
 from gaugewatch.core import registry
+from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.records import Row, Sample
-from gaugewatch.core.timestamps import SECOND
 from gaugewatch_hil import micropython
 from gaugewatch_hil.bench import print_table
 from gaugewatch_hil.signals import flight
@@ -22,7 +22,7 @@ from gaugewatch_hil.signals.oxygen import oxygen_uptake
 DROPOUTS = {"LONG": -1.0833, "AIL_1": 41.9, "OIP_1": 0.0, "CAS": 0.0}
 HEAP = """
 import gc, math
-from gaugewatch.core.detectors.spike import Spike
+from gaugewatch.core.signal.detectors.spike import Spike
 from gaugewatch.core.records import Sample
 gc.collect()
 before, stage = gc.mem_alloc(), Spike()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gaugewatch import config
-from gaugewatch.core.models.regression import Regression
+from gaugewatch.core.models.diagnosis.regression import Regression
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
 from gaugewatch_hil import offline

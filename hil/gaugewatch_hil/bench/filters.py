@@ -12,8 +12,8 @@ from scipy.ndimage import median_filter
 from scipy.signal import lfilter
 
 from gaugewatch.core import registry
+from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.records import Row, Sample
-from gaugewatch.core.timestamps import SECOND
 from gaugewatch_hil import offline
 from gaugewatch_hil.bench import print_table
 from gaugewatch_hil.signals.oxygen import Series, oxygen_uptake

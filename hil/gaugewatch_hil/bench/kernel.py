@@ -10,8 +10,8 @@ import numpy as np
 from scipy.stats import siegelslopes
 
 from gaugewatch import RepeatedMedian, repeated_median
-from gaugewatch.core import siegel_plain
-from gaugewatch.core.siegel import KERNEL
+from gaugewatch.core.numeric import siegel_plain
+from gaugewatch.core.numeric.siegel import KERNEL
 from gaugewatch_hil import micropython
 from gaugewatch_hil.bench import print_table
 

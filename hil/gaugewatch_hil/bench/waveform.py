@@ -11,11 +11,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from gaugewatch import config
+from gaugewatch.core.models.forecast.bank import METHODS
+from gaugewatch.core.models.waveform.blocks import Blocks, frame
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Row
-from gaugewatch.core.waveform.bank import METHODS
-from gaugewatch.core.waveform.blocks import Blocks, frame
-from gaugewatch.desk.wav import Wav
+from gaugewatch.desk.replay.wav import Wav
 from gaugewatch_hil import offline
 from gaugewatch_hil.bench import print_table
 from gaugewatch_hil.signals.boiling import BLOCK, ONSET, RATE, record

@@ -1,6 +1,6 @@
 """An acoustic sensor on a coolant loop, sampled at 100 kHz, as local boiling sets in."""
 
-from gaugewatch.core.waveform.blocks import frame
+from gaugewatch.core.models.waveform.blocks import frame
 from gaugewatch_hil.scenarios import Injected, Scenario
 from gaugewatch_hil.signals.boiling import BLOCK, RATE, record
 

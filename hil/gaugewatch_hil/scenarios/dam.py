@@ -1,6 +1,6 @@
 """Five years of a dam under a model fitted on the eight before: a knock, a drawdown and a slow drift."""
 
-from gaugewatch.core.timestamps import SECOND
+from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.desk.fit import model_file, study
 from gaugewatch.desk.fit.history import History
 from gaugewatch_hil.scenarios import Injected, Scenario

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal, special
 
-from gaugewatch.core.timestamps import SECOND, days_from_civil, iso
+from gaugewatch.core.numeric.timestamps import SECOND, days_from_civil, iso
 
 FIRST_YEAR = 2012
 NOISE = 0.4  # mm

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from gaugewatch.core.models.criteria import Criteria, spread_of
-from gaugewatch.core.models.criteria_schadler import SchadlerCriteria, SimpleRule
+from gaugewatch.core.models.diagnosis.schadler import SchadlerCriteria, SimpleRule
 
 
 def noise(count, rho=0.0):

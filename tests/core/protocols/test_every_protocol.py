@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gaugewatch.core import registry
-from gaugewatch.core.waveform.blocks import frame
+from gaugewatch.core.models.waveform.blocks import frame
 
 # A protocol's options, and frames that it takes.
 CASES = {

@@ -5,7 +5,7 @@ import sys
 import pytest
 from paho.mqtt import publish as paho
 
-from gaugewatch.core.events import topic
+from gaugewatch.core.messages.events import topic
 from gaugewatch_hil.micropython import program
 from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.brokers import Mosquitto

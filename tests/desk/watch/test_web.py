@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect
 
-from gaugewatch.core.events import topic
+from gaugewatch.core.messages.events import topic
 from gaugewatch_hil.rig.process import gaugewatch
 
 DEVICE, CHANNEL = "<img src=x onerror=alert(1)>&#", "</h2><b>air</b>"

@@ -9,5 +9,5 @@ REGISTRY = {
     "modbus": "protocols.modbus:Modbus",
     "sdi12": "protocols.sdi12:Sdi12",
     "ascii": "protocols.ascii:Ascii",
-    "blocks": "waveform.blocks:Blocks",
+    "blocks": "models.waveform.blocks:Blocks",
 }

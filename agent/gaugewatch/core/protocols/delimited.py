@@ -1,8 +1,8 @@
 """Lines of numbers with a separator between them, and perhaps a header."""
 
+from gaugewatch.core.numeric.timestamps import time_unit
 from gaugewatch.core.protocols.layout import LINES_TO_RELEARN, NUMBER, TEXT, Layout, kind_of, split_cells
 from gaugewatch.core.protocols.lines import LineProtocol, is_name
-from gaugewatch.core.timestamps import time_unit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,10 +2,10 @@
 
 from math import isnan
 
+from gaugewatch.core.numeric.timestamps import DAY, SECOND, parse_time, time_unit
 from gaugewatch.core.protocols.headers import distinct, split_unit
 from gaugewatch.core.protocols.lines import number, number_or_nan
 from gaugewatch.core.records import Reading
-from gaugewatch.core.timestamps import DAY, SECOND, parse_time, time_unit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

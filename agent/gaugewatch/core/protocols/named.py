@@ -1,8 +1,8 @@
 """What the protocols whose lines name their values share: channels are learned, and noise must not invent any."""
 
+from gaugewatch.core.numeric.timestamps import SECOND, parse_time, time_unit
 from gaugewatch.core.protocols.lines import LineProtocol, is_name, number
 from gaugewatch.core.records import NAN, Reading
-from gaugewatch.core.timestamps import SECOND, parse_time, time_unit
 
 MAX_NAMES = 128
 _HELD_LINES = 64

@@ -1,9 +1,9 @@
 """What the protocols that ask share: the schedule, time-outs, retries and late replies."""
 
+from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.protocols.lines import is_name
 from gaugewatch.core.records import NAN, Reading
 from gaugewatch.core.stage import Protocol, within
-from gaugewatch.core.timestamps import SECOND
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

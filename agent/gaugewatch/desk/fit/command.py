@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gaugewatch.core.models.frozen import Frozen
-from gaugewatch.core.models.terms import quote
-from gaugewatch.core.timestamps import DAY, parse_time
+from gaugewatch.core.models.frozen.model import Frozen
+from gaugewatch.core.models.terms.term import quote
+from gaugewatch.core.numeric.timestamps import DAY, parse_time
 from gaugewatch.desk import tables
 from gaugewatch.desk.fit.history import History, read
 from gaugewatch.host.errors import UsageError, require
@@ -144,7 +144,7 @@ def main(args: argparse.Namespace) -> None:
         raise UsageError(f"{args.file}: the values are too large or too small for a device: {error}") from error
     Path(args.out).write_text(model_file.text(document), encoding="utf-8")
     if args.report:
-        from gaugewatch.desk.report import fit as report
+        from gaugewatch.desk.fit import report
 
         report.write(args.report, study, Path(args.file).name)
     print(summary.as_text(study, trace=args.ridge is not None))

@@ -9,11 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gaugewatch.core.checks import HUGE, SENTINELS
-from gaugewatch.core.models.terms import Term, parse
-from gaugewatch.core.models.terms_dam import YEAR
-from gaugewatch.core.models.terms_seasons import bridge, longest_pause
-from gaugewatch.core.timestamps import DAY, FIRST_DATE, SECOND, iso
+from gaugewatch.core.models.terms.dam import YEAR
+from gaugewatch.core.models.terms.parser import parse
+from gaugewatch.core.models.terms.seasons import bridge, longest_pause
+from gaugewatch.core.models.terms.term import Term
+from gaugewatch.core.numeric.limits import HUGE
+from gaugewatch.core.numeric.timestamps import DAY, FIRST_DATE, SECOND, iso
+from gaugewatch.core.signal.checks import SENTINELS
 from gaugewatch.desk import tables
 from gaugewatch.host.errors import UsageError, did_you_mean
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gaugewatch.core.models.frozen_file import FORMAT, VERSION
-from gaugewatch.core.models.frozen_watch import Watch
-from gaugewatch.core.models.terms import parse
-from gaugewatch.core.models.terms_dam import YEAR
-from gaugewatch.core.timestamps import DAY
+from gaugewatch.core.models.frozen.file import FORMAT, VERSION
+from gaugewatch.core.models.frozen.watch import Watch
+from gaugewatch.core.models.terms.dam import YEAR
+from gaugewatch.core.models.terms.parser import parse
+from gaugewatch.core.numeric.timestamps import DAY
 from gaugewatch.desk.fit.history import usual_step
 from gaugewatch.desk.fit.regression import rms
 from gaugewatch.desk.fit.study import CONFIDENCE, Study

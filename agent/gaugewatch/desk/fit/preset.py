@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from gaugewatch.core.models.terms import quote
-from gaugewatch.core.models.terms_dam import YEAR
+from gaugewatch.core.models.terms.dam import YEAR
+from gaugewatch.core.models.terms.term import quote
 from gaugewatch.desk.fit.history import History
 from gaugewatch.desk.fit.regression import Method, Regression, likeliest_rho, rms
 from gaugewatch.desk.fit.selection import validate

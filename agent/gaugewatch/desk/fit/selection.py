@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
-from gaugewatch.core.models.terms import quote
+from gaugewatch.core.models.terms.term import quote
 from gaugewatch.desk.fit.history import History
 from gaugewatch.desk.fit.regression import Method, Regression, dependence, rms
 from gaugewatch.host.errors import UsageError

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from gaugewatch.core.models.frozen_file import MAX_TERMS
-from gaugewatch.core.models.terms import parse, quote
-from gaugewatch.core.models.terms_dam import YEAR
+from gaugewatch.core.models.frozen.file import MAX_TERMS
+from gaugewatch.core.models.terms.dam import YEAR
+from gaugewatch.core.models.terms.parser import parse
+from gaugewatch.core.models.terms.term import quote
 from gaugewatch.desk.fit import preset, selection
 from gaugewatch.desk.fit.history import History
 from gaugewatch.desk.fit.regression import Method, Regression, dependence

@@ -18,8 +18,9 @@ from gaugewatch.host.errors import Failure, UsageError, require
 Settings = dict[str, Any]
 SETTINGS_FILE = "gaugewatch.json"
 # The public API, which stays importable, and what chooses between ulab and plain Python on the board itself.
-_APART = ["gaugewatch", "gaugewatch.core"]
-_APART += [f"gaugewatch.core.{name}" for name in ("siegel", "siegel_plain", "siegel_ulab", "order", "ring", "backend")]
+_NUMERIC = ("siegel", "siegel_plain", "siegel_ulab", "order", "ring", "backend")
+_APART = ["gaugewatch", "gaugewatch.core", "gaugewatch.core.numeric"]
+_APART += [f"gaugewatch.core.numeric.{name}" for name in _NUMERIC]
 _REGISTRY = """
 methods = {}
 def build(family, spec):
@@ -48,9 +49,9 @@ def program(settings: Settings) -> str:
     channels = [settings["defaults"], *settings["channels"].values()]
     texts = {"gaugewatch.core.registry": _REGISTRY}
     if all(options.get("treatment", "flag") == "flag" for options in channels):
-        texts["gaugewatch.core.treatment"] = "Treatment = None"
+        texts["gaugewatch.core.signal.treatment"] = "Treatment = None"
     if not settings["mqtt"]["home_assistant"]:
-        texts["gaugewatch.core.homeassistant"] = "Announcer = None"
+        texts["gaugewatch.core.messages.homeassistant"] = "Announcer = None"
     linker = Linker(set(_APART), texts)
 
     def name_of(module: str, name: str) -> str:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from gaugewatch.core.numeric.siegel import RepeatedMedian
+from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
-from gaugewatch.core.siegel import RepeatedMedian
-from gaugewatch.core.timestamps import SECOND
 
 ASSUMED_CHANNELS = 4
 _MOST_ROWS = 3000

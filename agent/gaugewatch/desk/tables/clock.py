@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from gaugewatch.core.timestamps import DAY, FIRST_DATE, LAST_DATE, SECOND, parse_time
+from gaugewatch.core.numeric.timestamps import DAY, FIRST_DATE, LAST_DATE, SECOND, parse_time
 from gaugewatch.desk.tables import times
 from gaugewatch.desk.tables.cells import NUMBER, TIME, plain
 from gaugewatch.desk.tables.grid import Options, Unreadable

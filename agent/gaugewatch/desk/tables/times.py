@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-from gaugewatch.core.timestamps import DAY, SECOND, parse_time, time_unit
+from gaugewatch.core.numeric.timestamps import DAY, SECOND, parse_time, time_unit
 from gaugewatch.desk.tables.grid import Unreadable
 
 HOUR = 3600 * SECOND

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gaugewatch import config
-from gaugewatch.core.events import topic
+from gaugewatch.core.messages.events import topic
 from gaugewatch.desk.watch.collector import Collector
 from gaugewatch.desk.watch.journal import Journal
 from gaugewatch.desk.watch.link import Link

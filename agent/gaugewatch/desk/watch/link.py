@@ -10,7 +10,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from gaugewatch.core.delivery import Dialect, answer_wait, reconnect_delay
+from gaugewatch.core.messages.delivery import Dialect, answer_wait, reconnect_delay
 from gaugewatch.host import broker
 from gaugewatch.host.errors import Failure
 

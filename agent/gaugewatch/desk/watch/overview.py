@@ -9,9 +9,9 @@ from collections import Counter, deque
 from itertools import islice
 from typing import Any
 
-from gaugewatch.core.events import KINDS, MOMENTARY
+from gaugewatch.core.messages.events import KINDS, MOMENTARY
+from gaugewatch.core.numeric.timestamps import parse_time
 from gaugewatch.core.pipeline import MAX_CHANNELS
-from gaugewatch.core.timestamps import parse_time
 from gaugewatch.desk.watch.messages import MAX_NAME, Message, is_count, is_name
 from gaugewatch.host.wording import describe, printable, when
 

@@ -1,0 +1,128 @@
+"""The messages besides events: the retained status, and the optional filtered values."""
+
+import json
+
+from gaugewatch import __version__
+from gaugewatch.core.messages.events import VERSION, plain, topic
+from gaugewatch.core.numeric.timestamps import SECOND, iso
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from gaugewatch.core.messages.delivery import Outbox
+    from gaugewatch.core.pipeline import Pipeline
+    from gaugewatch.core.protocols.instrument import PortHealth
+    from gaugewatch.core.records import Row, Sample
+
+
+def last_will(device: str, stream: str) -> bytes:
+    return json.dumps({"v": VERSION, "device": device, "stream": stream, "state": "offline", "online": False}).encode()
+
+
+def _entry(sample: "Sample") -> "dict[str, Any]":
+    entry = {"time": iso(sample.row.time), "value": plain(sample.value), "filtered": plain(sample.filtered)}
+    entry["flags"] = list(sample.flags or ())
+    if sample.expected == sample.expected:
+        entry["expected"] = plain(sample.expected)
+        entry["band"] = plain((sample.expected - sample.band, sample.expected + sample.band))
+    if sample.channel.treats:
+        entry["treated"] = plain(sample.treated)
+    if sample.channel.unit:
+        entry["unit"] = sample.channel.unit
+    return entry
+
+
+class Reporter:
+    """Decides when they are due and hands them to `post(topic, payload, retain)`. Problems also go to `tell`."""
+
+    def __init__(
+        self,
+        pipeline: "Pipeline",
+        outbox: "Outbox",
+        ports: "dict[str, PortHealth]",
+        post: "Callable[[str, bytes, bool], None]",
+        tell: "Callable[[str], None]",
+    ) -> None:
+        self.gauges: dict[str, int] = {}  # further figures for the status, whose change is no news
+        self._tell = tell
+        self._told: dict[str, str] = {}
+        self._pipeline, self._outbox, self._ports, self._post = pipeline, outbox, ports, post
+        mqtt = pipeline.settings["mqtt"]
+        self._device = pipeline.settings["device"]
+        self._status_every, self._values_every = int(mqtt["status_every"] * SECOND), int(mqtt["values_every"] * SECOND)
+        self._status_at = self._values_at = 0
+        self._news: Any = None
+        self._unsent: dict[str, Sample] = {}
+        self._announcer = None
+        if mqtt["home_assistant"]:
+            from gaugewatch.core.messages.homeassistant import Announcer
+
+            self._announcer = Announcer(self._device, post)
+
+    def note(self, row: "Row") -> None:
+        if self._values_every:
+            for sample in row.samples:
+                if not (sample.channel.sparse and sample.has("missing")):
+                    self._unsent[sample.channel.name] = sample
+
+    def values(self, now: int) -> None:
+        """The latest sample of each channel that has had one since the last message."""
+        if self._unsent and now >= self._values_at:
+            self._values_at = now + self._values_every
+            channels = {name: _entry(sample) for name, sample in self._unsent.items()}
+            self._unsent = {}
+            message = {"v": VERSION, "device": self._device, "channels": channels}
+            self._post(topic(self._device, "values"), json.dumps(message).encode(), False)
+
+    def status(
+        self, now: int, wall: int, problems: "dict[str, str]", extra: "dict[str, Any]", online: bool = True
+    ) -> None:
+        """Post it when it is due or has news. Call it once a second with the shell's own problems and fields."""
+        outbox, ports = self._outbox, {name: health.status() for name, health in self._ports.items()}
+        status = {
+            "v": VERSION,
+            "device": self._device,
+            "stream": outbox.stream,
+            "state": "online" if online else "offline",
+            "online": online,
+            "version": __version__,
+            "rejected": sum([port["rejected"] for port in ports.values()]),
+            "dropped": outbox.dropped,
+            "dropped_values": self._pipeline.refused_values,
+            "standing": self._pipeline.standing(),
+            "problems": self._problems(problems),
+        }
+        status.update(extra)
+        news = (dict(status), outbox.backlog > 0, [port["state"] for port in ports.values()])
+        if news != self._news or now >= self._status_at:
+            self._news, self._status_at = news, now + self._status_every
+            status.update({"time": iso(wall), "readings": self._pipeline.readings, "ports": ports})
+            status.update({"seq": outbox.seq, "backlog": outbox.backlog})
+            status.update(self.gauges)
+            self._post(topic(self._device, "status"), json.dumps(status).encode(), True)
+        if self._announcer:
+            self._announcer.announce(self._pipeline.channels)
+
+    def _problems(self, problems: "dict[str, str]") -> "list[str]":
+        """Add those that every shell has, by subject, and tell of each change."""
+        pipeline = self._pipeline
+        if self._outbox.full():
+            problems["outbox"] = "the outbox is full; new events are dropped and counted"
+        if pipeline.refused_values:
+            problems["channels"] = "more than %d channels; the rest are dropped" % len(pipeline.channels)
+        for name, health in self._ports.items():
+            if health.cause:
+                problems[name] = "%s (%s) is %s: %s" % (name, health.place, health.state, health.cause)
+        if all(health.readings >= 100 for health in self._ports.values()):
+            wanted = [name for name, options in pipeline.settings["channels"].items() if not options.get("ignore")]
+            wanted += [name for model in pipeline.models for name in model.needs()]
+            unseen = sorted({name for name in wanted if name not in pipeline.channels})
+            if unseen:
+                problems["config"] = "no port has sent " + ", ".join(unseen)
+        for subject in sorted(set(problems) | set(self._told)):
+            if problems.get(subject, "") != self._told.get(subject, ""):
+                self._tell(problems.get(subject) or subject + ": in order again")
+        self._told = problems
+        return [problems[subject] for subject in sorted(problems) if problems[subject]]

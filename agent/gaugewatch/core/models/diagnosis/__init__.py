@@ -1,0 +1,1 @@
+"""Running diagnosis: each sensor is predicted from the others, and the one that is wrong is named."""

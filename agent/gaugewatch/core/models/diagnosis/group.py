@@ -1,0 +1,206 @@
+"""Models that share channels, watched together, and the faults that stand among their sensors."""
+
+from gaugewatch.core.models.diagnosis.fault import Fault
+from gaugewatch.core.models.diagnosis.isolation import Inquiry, Record
+from gaugewatch.core.models.diagnosis.reconstruction import Correlation, Scene
+from gaugewatch.core.records import NAN
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from gaugewatch.core.models.diagnosis.relation import Relation
+
+_BLOCK = 32  # rows that are kept as evidence, and that join the correlation together
+_AGE = 400  # rows after which models that stand still count as old
+_MAX_ABSENT = 3
+_PATIENCE = 3  # inquiries that may end ambiguous before that is reported
+
+
+class Group:
+    """Faulty and absent sensors are reconstructed from the others, and the models judged on what then remains.
+
+    When a model's criteria object, an inquiry names the sensors that explain the recent residuals. While faults stand
+    it is repeated at growing intervals, so that a first guess can be corrected. Models that use a reconstructed value
+    do not learn. Without `isolate`, the group is one model and the blame goes to its target.
+
+    Cost for m models: O(m^2) a row. Memory: m (m + 32) floats.
+    """
+
+    def __init__(self, relations: "list[Relation]", tolerance: "dict[str, float]", isolate: bool) -> None:
+        self.relations, self.tolerance = relations, tolerance
+        self.channels = sorted({name for relation in relations for name in relation.channels})
+        self.suspects = self.channels if isolate else [relations[0].target]
+        self.faults: dict[str, Fault] = {}
+        self.correlation = Correlation(len(relations))
+        self._record = Record(_BLOCK)
+        self.shifts: dict[str, int] = {}  # when each channel last jumped
+        self._last: dict[str, float] = {}
+        self._absent: list[str] = []  # with the pardoned
+        self._pardoned: list[str] = []
+        self._quiet = self._since_inquiry = self._interval = self._doubts = 0
+
+    def update(self, values: "dict[str, float]", fresh: "Any", spikes: "list[str]", time: int) -> None:
+        """`values` are the usable readings at this time, and `fresh` names those that have just come in."""
+        relations = self.relations
+        self._start_again()
+        if len(relations) > 1:
+            values = self._fill(values)
+            for name, fault in self.faults.items():
+                if abs(values.get(name, 0.0)) > fault.reach:
+                    values = dict(values)
+                    values[name] = fault.reach
+        raw = [r.residual if r.evaluate(values, time) else NAN for r in relations]
+        if self.faults or self._absent:
+            self._reconstruct(values, fresh, spikes, time)
+        distrusted = self._distrusted()
+        lead, stray, hold = None, False, False
+        for relation in relations:
+            if relation.target not in fresh:
+                continue
+            if spikes and not abs(relation.z) < 3 and relation.uses(spikes):
+                stray = True  # already flagged for what it is
+            elif relation.z == relation.z and relation.judge(time):
+                lead = relation if lead is None or abs(relation.z) > abs(lead.z) else lead
+            hold = hold or relation.leans()
+        if not stray:
+            self._record.add(raw, len(distrusted) > len(self._absent) + len(self.faults))
+            self._since_inquiry += 1
+            if (lead or self.faults) and self._due(lead):
+                self._inquire(lead, values, time)
+                distrusted += self._distrusted()
+            self._quiet = 0 if lead or distrusted else self._quiet + 1
+            if self._quiet == _BLOCK and len(relations) > 1:
+                columns = zip(relations, zip(*self._record.recent))
+                self.correlation.add([[e / (r.fit.sigma or 1.0) for e in column] for r, column in columns])
+                self._quiet = 0
+        for relation in relations:
+            if relation.target in fresh and not relation.uses(distrusted + spikes if stray else distrusted):
+                relation.learn(time, hold)
+
+    def forget(self, name: str) -> None:
+        """Whatever the channel does from now on is normal.
+
+        Its models start again, but not beside another fault, which they would absorb: until then it is reconstructed.
+        """
+        self.faults.pop(name, None)
+        self._pardoned = sorted(set(self._pardoned + [name]))
+        self._start_again()
+
+    def interrupt(self) -> None:
+        """The residuals so far say nothing about those to come."""
+        self._record.clear()
+        self._quiet = 0
+
+    def state(self) -> "dict[str, Any]":
+        return {
+            "targets": [relation.target for relation in self.relations],
+            "correlation": [self.correlation.weight, self.correlation.sums[:]],
+            "pardoned": self._pardoned[:],
+            "faults": {name: fault.state() for name, fault in self.faults.items()},
+        }
+
+    def restore(self, state: "dict[str, Any]", kept: "list[str]") -> None:
+        """Faults come back on the `kept` channels: those of which some model has survived."""
+        if state["targets"] == [relation.target for relation in self.relations]:
+            self.correlation.weight, self.correlation.sums = state["correlation"][0], list(state["correlation"][1])
+        self._pardoned += [name for name in state["pardoned"] if name in self.channels]
+        for name, saved in state["faults"].items():
+            if name in self.suspects and name in kept:
+                fault = self._open(name, saved[0], saved[1])
+                fault.sign, fault.onset, fault.candidates, fault.credit = saved[2:]
+
+    def _start_again(self) -> None:
+        if self._pardoned and not self.faults:
+            for relation in self.relations:
+                if relation.uses(self._pardoned):
+                    relation.forget()
+            self._pardoned = []
+            self.interrupt()
+
+    def _distrusted(self) -> "list[str]":
+        return self._absent + [n for name, fault in self.faults.items() for n in fault.candidates or (name,)]
+
+    def _fill(self, values: "dict[str, float]") -> "dict[str, float]":
+        """A few absent channels get their last value, as the start of a reconstruction."""
+        last, absent = self._last, []
+        for name in self.channels:
+            if name in values:
+                last[name] = values[name]
+            elif name in last:
+                absent.append(name)
+        if len(absent) > _MAX_ABSENT:
+            absent = []
+        filled = last if absent else values
+        absent += [name for name in self._pardoned if name in values]
+        if absent != self._absent:
+            self._absent = absent
+            self.interrupt()
+        return filled
+
+    def _reconstruct(self, values: "dict[str, float]", fresh: "Any", spikes: "list[str]", time: int) -> None:
+        scene = Scene(self.relations, self.correlation, values, time)
+        guesses = {name: fault.offset for name, fault in self.faults.items() if name in values}
+        guesses.update({name: 0.0 for name in self._absent})  # noqa: C420 (MicroPython may lack dict.fromkeys)
+        found = scene.reconstruct(guesses)
+        corrected = scene.corrected({name: found[name][0] for name in found})
+        for relation in scene.relations:
+            if relation.uses(list(found)):
+                relation.evaluate(corrected, time)
+        for name, fault in list(self.faults.items()):
+            fault.expected = fault.band = NAN
+            if name in fresh and name in found and found[name][1]:
+                offset, sigma = found[name]
+                sigma *= min([r.widening for r in scene.relations if name in r.channels])
+                fault.estimate(corrected[name], sigma)
+                stray = name in spikes and abs(offset) > 3 * sigma
+                if not stray and not fault.stands(offset, sigma, self.tolerance.get(name, 0.0), time):
+                    del self.faults[name]
+                    self.interrupt()
+
+    def _due(self, lead: "Relation | None") -> bool:
+        if lead:
+            return self._since_inquiry >= (1 if abs(lead.z) > 12 else 3)
+        return len(self.suspects) > 1 and self._since_inquiry >= self._interval
+
+    def _inquire(self, lead: "Relation | None", values: "dict[str, float]", time: int) -> None:
+        self._since_inquiry, self._interval = 0, min(2 * self._interval + 4, 64)
+        scene = Scene(self.relations, self.correlation, values, time)
+        standing = dict(self.faults)
+        jumped = [name for name, when in self.shifts.items() if lead and lead.criteria.onset <= when <= time]
+        verdict = Inquiry(scene, standing, lead, jumped).verdict(self._record, self.suspects, self._absent)
+        blamed = [name for name in verdict if name not in standing]
+        # Beside a standing fault the models learn nothing, so they age.
+        ageing = 1 + min(max([0] + [fault.criteria.age for fault in standing.values()]), _AGE) / _AGE / 2
+        new = [n for n in blamed if abs(verdict[n].offset) >= self.tolerance.get(n, 0.0) * verdict[n].blur * ageing]
+        if blamed and not new:
+            if lead and lead.criteria.age > _AGE // 2:
+                lead.criteria.reset()  # or a later fault would be dated from this departure
+            return
+        self._doubts = self._doubts + 1 if [name for name in new if verdict[name].candidates] else 0
+        if 0 < self._doubts <= _PATIENCE:
+            return
+        acquitted = [self.faults.pop(name) for name in standing if name not in verdict and name in scene.seen]
+        for name in new:
+            source = (acquitted[0] if acquitted else lead or list(self.faults.values())[0]).criteria  # noqa: RUF015
+            offset, sigma = verdict[name].offset, verdict[name].sigma
+            fault = self._open(name, source.state(), offset)
+            fault.estimate(values[name] - offset, sigma)
+        for name in new:
+            for relation in self.relations:
+                if relation.uses(verdict[name].candidates or [name]):
+                    relation.retract(self.faults[name].onset)
+                elif relation.uses(self._absent + list(standing)):
+                    relation.criteria.reset()  # the new fault had leaked into the reconstructions
+        for name in verdict:
+            if name in self.faults:
+                self.faults[name].reviewed(verdict[name].candidates)
+
+    def _open(self, name: str, verdict: "list[Any]", offset: float) -> Fault:
+        """`verdict` is the state of the criteria that objected."""
+        criteria = type(self.relations[0].criteria)()
+        criteria.restore(verdict)
+        criteria.spread = max([r.fit.spread for r in self.relations if name in r.channels])
+        fault = self.faults[name] = Fault(criteria, offset)
+        self._interval = 4
+        return fault

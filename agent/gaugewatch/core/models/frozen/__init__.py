@@ -1,0 +1,1 @@
+"""Models that were fitted at the desk, and learn nothing while they run."""

@@ -1,0 +1,1 @@
+"""Regression terms from text, which the diagnosis and the frozen models share."""

@@ -1,0 +1,229 @@
+"""The classifier that Scherer (1985, sections 2 and 6) outlined: `forecast` first, then `fault`."""
+
+from math import isfinite
+
+from gaugewatch.core.models.forecast.bank import Bank
+from gaugewatch.core.models.forecast.latch import Latch
+from gaugewatch.core.models.waveform import FEATURES, LEARN, LEARN_RANGE, WINDOWS
+from gaugewatch.core.models.waveform.normal import Normal
+from gaugewatch.core.numeric.order import median
+from gaugewatch.core.numeric.ring import Ring
+from gaugewatch.core.records import NAN
+from gaugewatch.core.stage import Model, one_of, within
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from gaugewatch.core.records import Row, Sample
+
+STATE_VERSION = 1
+FOLLOW = ("variance", "ratio_mean", "ratio_max")  # the level, a broad change of the spectrum, and a new line
+_REFIT = 5  # blocks, as in Scherer's runs
+_CLIP, _KNOCK = 2.5, 7.5  # spreads
+_SMOOTHING = 0.4  # the newest block's share: Scherer too forecasts features freed of their scatter (4.1)
+_UNDER_WAY = 0.4  # of the limit: how far a feature must have come for its forecast to count
+_KNOCKING = 0.15  # of the blocks; the normal region takes in knocks that came more often than 0.1
+_RECOVERED = 0.7  # of the limit
+_VARIANCE = FEATURES.index("variance")
+
+
+def _tamed(excess: float) -> float:
+    """What the forecasters see of a feature's distance from its median: it is clipped, and a knock fades to nothing."""
+    size = max(0.0, min(abs(excess), _CLIP, _KNOCK - abs(excess)))
+    return size if excess > 0 else -size
+
+
+class Classifier(Model):
+    """Learns the features' normal region from the first `learn` blocks, and reports on a channel of its own.
+
+    That channel's value is the distance from normal: the largest |median of a feature's last 2 `confirm` - 1 scores|,
+    in which a disturbance shorter than `confirm` blocks does not show. `fault` stands while it is beyond `limit`,
+    or while such disturbances keep coming. `forecast` is raised when the combined forecast of a feature in `follow`
+    passes the limit within `horizon` blocks.
+    `window` and `column` are for whatever makes the features. A block costs O(len(follow) x history).
+    """
+
+    def __init__(
+        self,
+        learn: int = LEARN,
+        window: str = WINDOWS[0],
+        limit: float = 5.0,
+        confirm: int = 4,
+        horizon: int = 20,
+        history: int = 40,
+        follow: "list[str] | None" = None,
+        secondary: bool = False,
+        port: "str | None" = None,
+        column: "str | None" = None,
+    ) -> None:
+        within("learn", learn, *LEARN_RANGE)
+        one_of("window", window, WINDOWS)
+        within("limit", limit, 1, 1000)
+        within("confirm", confirm, 1, 500)
+        within("history", history, 20, 500)
+        within("horizon", horizon, 1, history // 2)
+        self._follow = list(FOLLOW) if follow is None else follow
+        within("the number of features in follow", len(self._follow), 1, 8)
+        for name in self._follow:
+            one_of("follow", name, FEATURES)
+        self.name = "waveform" if port is None else port + ".waveform"
+        self._learn, self._window, self._limit, self._confirm = learn, window, limit, confirm
+        self._horizon, self._history, self._secondary, self._port = horizon, history, secondary, port
+        self._followed = [FEATURES.index(name) for name in self._follow]
+        self._places: dict[str, int] = {}  # of the channels among the features; the config may rename or ignore some
+        self._time: int | None = None
+        self._steps = Ring(5)
+        self._gap = Latch("gap", 1)
+        self._told_flat = False
+        self._start()
+
+    def _start(self) -> None:
+        self.normal = Normal(self._learn)
+        self.bank = Bank(len(self._follow), self._history, _REFIT)
+        self._fault, self._forecast = Latch("fault", self._history), Latch("forecast", self._history)
+        self._smooth = [0.0] * len(self._follow)
+        self._knocks = 0.0  # the running share of single blocks beyond the limit
+        self._recent = Ring(2 * self._confirm - 1)
+        for _ in range(self._recent.size):
+            self._recent.push([0.0] * len(FEATURES))
+
+    def update(self, row: "Row") -> None:
+        first = not self._places
+        if not self._reads(row):
+            return
+        period = self._keep_time(row)
+        features = self._features(row)
+        sample = self.pipeline.derive(row, self.name, NAN)
+        if first and self.normal.centres:
+            self._fault.resume(sample)
+            self._forecast.resume(sample)
+        if features and self.normal.centres:
+            sample.raw = sample.value = self._classify(features, row.time, period)
+            sample.channel.latest = sample
+        elif features:
+            self._study(features)
+        self._mark(sample)
+        if self._secondary:
+            for name, value in sorted(self.bank.parameters(self._follow).items()):
+                self.pipeline.derive(row, self.name + "." + name, value if self.bank.paths else NAN)
+
+    def _reads(self, row: "Row") -> bool:
+        if not self._places and self._port in (None, row.source):
+            source = self.pipeline.sources[row.source]
+            if source.names == FEATURES:
+                self._port = row.source
+                self._places = {channel.name: i for i, channel in enumerate(source.layout) if channel}
+        return bool(self._places) and row.source == self._port
+
+    def _features(self, row: "Row") -> "list[float] | None":
+        """None for a block that has no features. One that the config ignores is a constant."""
+        features = [1.0] * len(FEATURES)
+        for sample in row.samples:
+            if sample.channel.name in self._places:
+                if not isfinite(sample.raw):
+                    return None
+                features[self._places[sample.channel.name]] = sample.raw
+        return features
+
+    def _keep_time(self, row: "Row") -> int:
+        """The time that a block takes. A longer step means that blocks were lost."""
+        now = row.steady_time()
+        step = 0 if self._time is None else now - self._time
+        self._time = now
+        if step > 0:
+            self._steps.push(step)
+        period = sorted(self._steps.items())[(len(self._steps) - 1) // 2] if len(self._steps) else 0
+        lost = (step + period // 2) // period - 1 if period and row.timed else 0
+        self._gap.step({"detail": "lost_blocks", "count": lost} if lost > 0 else None)
+        return period
+
+    def _study(self, features: "list[float]") -> None:
+        if features[_VARIANCE] > 0:
+            for scores in self.normal.learn(features, self._history):  # so the forecasters start with a full ring
+                self._advance(scores)
+        elif not self._told_flat:
+            self._told_flat = True
+            self.pipeline.notice(self.name + ": the signal is flat; such blocks do not count for learning")
+
+    def _advance(self, scores: "list[float]") -> "tuple[list[float], list[list[float]]]":
+        """Take a block's scores. Return every feature's running median, and the forecasts of the followed ones."""
+        self._recent.push(scores)
+        levels = [median(values) for values in zip(*self._recent.items())]
+        tamed = [levels[i] + _tamed(scores[i] - levels[i]) for i in self._followed]
+        self._smooth = [old + _SMOOTHING * (new - old) for old, new in zip(self._smooth, tamed)]
+        return levels, self.bank.push(self._smooth, min(self._horizon, len(self.bank) // 2))
+
+    def _classify(self, features: "list[float]", time: int, period: int) -> float:
+        """Raise or clear the two stages, and return the distance from normal."""
+        scores = self.normal.scores(features)
+        if len(self._places) < len(FEATURES):
+            scores = [score if i in self._places.values() else 0.0 for i, score in enumerate(scores)]
+        levels, paths = self._advance(scores)
+        distance, worst = max([(abs(level), i) for i, level in enumerate(levels)])
+        strictness = _RECOVERED if self._fault.fields else 1
+        fault = self._fields(worst, levels) if distance > strictness * self._limit else None
+        if not fault:  # impacts that come in fewer than half of the blocks never move a median
+            self._knocks += ((max(map(abs, scores)) > self._limit) - self._knocks) / (50 * self._confirm)
+            if self._knocks > strictness * _KNOCKING:
+                fault = {"detail": "knocking", "share": self._knocks}
+        self._fault.step(fault)
+        if fault:
+            self._forecast.step(self._forecast.fields)  # it has come true, and clearing it would read as an all-clear
+        else:
+            self._forecast.step(None if self._fault.fields else self._crossing(levels, paths, time, period))
+        return distance
+
+    def _crossing(self, levels: "list[float]", paths: "list[list[float]]", time: int, period: int) -> "Any":
+        """The fields of `forecast` for the feature that is expected to pass the limit first, or None."""
+        crossings = [
+            (step, series)
+            for series, (i, path) in enumerate(zip(self._followed, paths))
+            if abs(levels[i]) >= _UNDER_WAY * self._limit
+            for step, score in enumerate(path, 1)
+            if (score if levels[i] > 0 else -score) > self._limit
+        ]
+        if not crossings:
+            return None
+        step, series = min(crossings)
+        fields = self._fields(self._followed[series], levels)
+        fields.update(due=time + step * period, blocks=step, growth=self.bank.system.growth())
+        fields["interval"] = self.bank.interval(series, step)
+        return fields
+
+    def _fields(self, feature: int, levels: "list[float]") -> "dict[str, Any]":
+        return {
+            "detail": FEATURES[feature],
+            "limit": self._limit,
+            "direction": "high" if levels[feature] > 0 else "low",
+        }
+
+    def _mark(self, sample: "Sample") -> None:
+        for latch in (self._fault, self._forecast, self._gap):
+            latch.mark(sample)
+        sample.usable = True  # even while learning, or episodes would outlast an `accept`
+        sample.channel.episodes.observe(sample, ("gap",))
+
+    def judges_spikes(self, columns: "tuple[str, ...]") -> bool:
+        return columns == FEATURES
+
+    def accept(self, channel: str) -> bool:
+        if channel != self.name and channel not in self._places:
+            return False
+        self._start()
+        return True
+
+    def describe(self) -> str:
+        if not self.normal.centres:
+            return "%s: learning what is normal, %d of %d blocks" % (self.name, self.normal.seen, self._learn)
+        return "%s: normal region learned; forecasting %s" % (self.name, ", ".join(self._follow))
+
+    def state(self) -> "Any":
+        if not self.normal.centres:
+            return None
+        region = {"centres": self.normal.centres, "spreads": self.normal.spreads}
+        return dict(region, v=STATE_VERSION, name=self.name, window=self._window)
+
+    def restore(self, state: "Any") -> None:
+        if (state["v"], state["name"], state["window"]) == (STATE_VERSION, self.name, self._window):
+            self.normal.adopt(state["centres"], state["spreads"])

@@ -1,0 +1,138 @@
+"""Small dense linear algebra in plain Python. A symmetric matrix is the list of the rows of its lower triangle."""
+
+from math import log, sqrt
+
+from gaugewatch.core.numeric.ring import FLOAT
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+    Vector = Sequence[float]
+    Triangle = list[list[float]]
+
+# The share of a sum of squares below which a difference of such sums is rounding error.
+ROUNDING = 1e-12 if FLOAT == "d" else 4e-6
+# A regressor is left out if the earlier ones explain all but this share of it: float32 resolves no more.
+_COLLINEAR = 1e-5
+
+try:
+    from operator import mul
+
+    def dot(a: "Vector", b: "Vector") -> float:
+        """Over the length of the shorter."""
+        return sum(map(mul, a, b))
+except ImportError:
+
+    def dot(a: "Vector", b: "Vector") -> float:
+        total = 0.0
+        for i in range(min(len(a), len(b))):
+            total += a[i] * b[i]
+        return total
+
+
+def centred(values: "Vector") -> "tuple[float, list[float]]":
+    """The mean and the deviations from it, which for a constant are exactly zero."""
+    first = values[0]
+    mean = first + sum([value - first for value in values]) / len(values)
+    return mean, [value - mean for value in values]
+
+
+def without(vector: "Vector", direction: "Vector") -> "list[float]":
+    """What is left of `vector` at right angles to `direction`."""
+    share = dot(vector, direction) / (dot(direction, direction) or 1.0)
+    return [a - share * b for a, b in zip(vector, direction)]
+
+
+def lagged(series: "list[float]", lags: int, start: int) -> "list[list[float]]":
+    """The columns `series[start:]` delayed by 1 to `lags`."""
+    return [series[start - lag : len(series) - lag] for lag in range(1, lags + 1)]
+
+
+def times_transposed(a: "list[list[float]]", b: "list[list[float]]") -> "list[list[float]]":
+    return [[dot(row, other) for other in b] for row in a]
+
+
+def log_spectral_radius(matrix: "list[list[float]]") -> float:
+    """log max |eigenvalue| as the limit of log |M^k| / k (Gelfand), by squaring: ulab's `eig` wants symmetry."""
+    total, weight = 0.0, 1.0
+    for _ in range(14):
+        norm = max([abs(value) for row in matrix for value in row]) + 1e-30
+        total += weight * log(norm)
+        weight /= 2
+        matrix = [[value / norm for value in row] for row in matrix]
+        matrix = times_transposed(matrix, [list(column) for column in zip(*matrix)])
+    return total
+
+
+def cholesky(matrix: "Triangle", rounding: float = ROUNDING) -> "Triangle":
+    """L with L L' = matrix. A column that the earlier ones explain gets a zero pivot, and the solvers leave it out."""
+    factor: Triangle = []
+    for row in matrix:
+        solved = forward(factor, row)
+        rest = row[-1] - dot(solved, solved)
+        solved.append(sqrt(rest) if rest > rounding * abs(row[-1]) else 0.0)
+        factor.append(solved)
+    return factor
+
+
+def forward(factor: "Triangle", vector: "Vector") -> "list[float]":
+    """Solves L x = vector."""
+    solved: list[float] = []
+    for row, value in zip(factor, vector):
+        solved.append((value - dot(row, solved)) / row[-1] if row[-1] else 0.0)
+    return solved
+
+
+def backward(factor: "Triangle", vector: "Vector") -> "list[float]":
+    """Solves L' x = vector."""
+    solved = list(vector[: len(factor)])
+    for i in range(len(factor) - 1, -1, -1):
+        row = factor[i]
+        value = solved[i] = solved[i] / row[i] if row[i] else 0.0
+        for j in range(i):
+            solved[j] -= row[j] * value
+    return solved
+
+
+class Moments:
+    """The count, means and centred sums of products of some points, given as columns.
+
+    Sets are joined and taken apart by the pairwise formula of Chan, Golub and LeVeque, in O(columns^2).
+    """
+
+    def __init__(self, columns: "Sequence[Vector]" = ()) -> None:
+        self.count = len(columns[0]) if columns else 0
+        parts = [centred(column) for column in columns] if self.count else []
+        self.means = [part[0] for part in parts]
+        self.sums = [[dot(a[1], b[1]) for b in parts[: i + 1]] for i, a in enumerate(parts)]
+
+    def join(self, other: "Moments", sign: int = 1) -> None:
+        """Add the other's points, or with `sign` -1 take them out."""
+        if not self.count:
+            self.restore(other.state())
+        elif other.count:
+            total = self.count + sign * other.count
+            share = sign * other.count / total
+            gaps = [b - a for a, b in zip(self.means, other.means)]
+            for i, gap in enumerate(gaps):
+                weight = gap * share * self.count
+                self.sums[i] = [a + sign * b + weight * g for a, b, g in zip(self.sums[i], other.sums[i], gaps)]
+            self.means = [mean + share * gap for mean, gap in zip(self.means, gaps)]
+            self.count = total
+
+    def regress(self, inputs: "list[int]", target: int) -> "tuple[list[float], float, float]":
+        """The least-squares weights of some columns, in rising order, for a later one; the constant; what is left."""
+        sums = self.sums
+        factor = cholesky([[sums[i][j] for j in inputs if j <= i] for i in inputs], _COLLINEAR)
+        along = forward(factor, [sums[target][i] for i in inputs])
+        weights = backward(factor, along)
+        constant = self.means[target] - dot(weights, [self.means[i] for i in inputs])
+        return weights, constant, max(sums[target][target] - dot(along, along), 0.0)
+
+    def state(self) -> "list[Any]":
+        return [self.count, self.means[:], self.sums[:]]
+
+    def restore(self, state: "list[Any]") -> None:
+        self.count, self.means, self.sums = state[0], list(state[1]), list(state[2])

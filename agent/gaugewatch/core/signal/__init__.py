@@ -1,0 +1,1 @@
+"""One channel at a time: checks, detectors, filters and treatment."""

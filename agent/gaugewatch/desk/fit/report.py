@@ -1,0 +1,150 @@
+"""The report of `gaugewatch fit`."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gaugewatch.core.models.terms.parser import parse
+from gaugewatch.desk.fit import summary
+from gaugewatch.desk.fit.regression import rms
+from gaugewatch.desk.fit.study import CONFIDENCE, Study
+from gaugewatch.desk.pages.page import BLUE, GREY, INK, ORANGE, RED, Page, legend_above, time_axis
+
+MOST_VECTOR_POINTS = 2000  # more are drawn as pixels, which keeps the file small
+MOST_INFLUENCES = 8
+
+
+def influences(study: Study) -> dict[str, np.ndarray]:
+    """What each group of terms adds to its mean, on every row. Terms on the same channels form a group."""
+    parts: dict[str, np.ndarray] = {}
+    for column, text in enumerate(study.terms):
+        name = " with ".join(sorted(parse(text).channels)) or ("time" if "decay" in text else "season")
+        part = study.fit.coefficients[column + 1] * (study.x[:, column] - study.fit.centre[column])
+        parts[name] = parts.get(name, 0) + part
+    return dict(sorted(parts.items(), key=lambda item: -item[1][study.fitted].std()))
+
+
+def correlogram(residuals: np.ndarray, lags: int) -> np.ndarray:
+    centred = residuals - residuals.mean()
+    products = [centred[lag:] @ centred[: len(centred) - lag] for lag in range(lags + 1)]
+    return np.array(products) / max(products[0], 1e-300)
+
+
+class _Plots:
+    def __init__(self, study: Study) -> None:
+        history = self.history = study.history
+        self.study, self.fit = study, study.fit
+        self.rows = history.times >= self.fit.times[0]
+        self.time = time_axis(history.times[self.rows], history.dated)
+        self.many = len(self.time) > MOST_VECTOR_POINTS
+        unit = history.units.get(study.target)
+        self.unit = f" [{unit}]" if unit else ""
+
+    def _mark_end_of_fit(self, axes: Any) -> None:
+        if not self.history.known.all():
+            axes.axvline(time_axis(self.fit.times[-1], self.history.dated), color=INK, linestyle="--", linewidth=0.8)
+
+    def comparison(self, figure: Any) -> None:
+        x, y = self.study.x[self.rows], self.study.y[self.rows]
+        expected, band = self.fit.predict(x), self.fit.band(x, CONFIDENCE)
+        beyond = self.fit.leverage(x) > self.study.max_leverage
+        outside = (np.abs(y - expected) > band) & ~beyond
+        kinds = {"measured": (~outside & ~beyond, INK), "outside the band": (outside, RED)}
+        kinds["extrapolated"] = (beyond, ORANGE)
+        top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+        for axes, middle, values in ((top, expected, y), (bottom, 0 * expected, y - expected)):
+            shade = {"color": BLUE, "alpha": 0.18, "linewidth": 0, "label": f"{CONFIDENCE:.0%} prediction band"}
+            axes.fill_between(self.time, middle - band, middle + band, rasterized=self.many, **shade)
+            axes.plot(self.time, middle, color=BLUE, linewidth=0.7, label="expected")
+            for label, (rows, colour) in kinds.items():
+                if count := (rows := rows & np.isfinite(values)).sum():
+                    dots = {"markersize": 3, "color": colour, "label": label, "rasterized": count > MOST_VECTOR_POINTS}
+                    axes.plot(self.time[rows], values[rows], ".", **dots)
+            self._mark_end_of_fit(axes)
+        top.set_ylabel(self.study.target + self.unit)
+        bottom.set(ylabel="residual" + self.unit, xlabel="" if self.history.dated else "seconds, or row")
+        legend_above(top)
+
+    def shares(self, figure: Any, parts: dict[str, np.ndarray]) -> None:
+        panels = figure.subplots(len(parts), sharex=True, sharey=True, squeeze=False)[:, 0]
+        for axes, (name, part) in zip(panels, parts.items(), strict=True):
+            axes.plot(self.time, part[self.rows], color=BLUE, linewidth=0.7)
+            axes.set_title(name + self.unit, loc="left", fontsize=9)
+            self._mark_end_of_fit(axes)
+
+    def assumptions(self, figure: Any) -> None:
+        normal, lagged = figure.subplots(1, 2)
+        residuals, count = self.fit.residuals, len(self.fit.y)
+        quantiles = special.ndtri((np.arange(count) + 0.5) / count)
+        normal.plot(quantiles[[0, -1]], quantiles[[0, -1]] * self.fit.scatter, color=GREY)
+        normal.plot(quantiles, np.sort(residuals), ".", markersize=3, color=INK, rasterized=count > MOST_VECTOR_POINTS)
+        normal.set(title="Normal plot", xlabel="normal quantile", ylabel="residual" + self.unit)
+        lags = np.arange(min(40, count // 2) + 1)
+        lagged.axhspan(-2 / np.sqrt(count), 2 / np.sqrt(count), color=GREY, alpha=0.25, linewidth=0)
+        lagged.bar(lags, correlogram(residuals, lags[-1]), width=0.5, color=BLUE, label="residuals")
+        if self.fit.method.rho:
+            after = correlogram(self.fit.innovations, lags[-1])
+            lagged.plot(lags, after, ".", color=ORANGE, label="after allowing for rho")
+            lagged.legend()
+        lagged.set(title="Correlogram", xlabel="lag, in readings")
+
+    def trace(self, figure: Any) -> None:
+        fits, axes = summary.ridge_trace(self.study), figure.subplots()
+        ridges, paths = [fit.method.ridge for fit in fits], np.array([fit.standardised for fit in fits]).T
+        for rank, column in enumerate(np.argsort(-np.abs(paths).max(axis=1))):
+            look = {"label": " " + self.study.terms[column][:60]} if rank < 10 else {"color": GREY, "linewidth": 0.5}
+            axes.semilogx(ridges, paths[column], **look)
+        axes.axvline(self.fit.method.ridge, color=INK, linestyle="--", linewidth=0.8)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.set(xlabel="ridge k", ylabel="standardised coefficient")
+        figure.legend(loc="outside right center")
+
+
+def _verdict(study: Study, file: str) -> str:
+    fit, unit = study.fit, study.history.units.get(study.target, "")
+    text = f"Fitted to {len(fit.y)} readings of {file} by {fit.method}. The model explains {max(fit.r2, 0):.1%} "
+    text += f"of their variation, with an RMS error of {rms(fit.residuals):.3g} {unit}".rstrip()
+    if (rows := study.predicted).any():
+        error = rms(study.y[rows] - fit.predict(study.x[rows]))
+        text += f". On the {rows.sum()} later readings, which it has not seen, the error is {error:.3g} {unit}".rstrip()
+    return " ".join([text + ".", *study.remarks])
+
+
+def write(path: str, study: Study, file: str) -> None:
+    page, plots = Page(f"Model of {study.target}"), _Plots(study)
+    page.text(_verdict(study, file))
+    for warning in summary.warnings(study):
+        page.text(warning, warning=True)
+
+    page.heading("Measured against expected")
+    caption = "Below are the residuals: measured less expected. "
+    caption += "" if study.history.known.all() else "The fitted period ends at the dashed line."
+    with page.figure(5.4, "Measured against expected, and residuals", caption) as figure:
+        plots.comparison(figure)
+    page.table(summary.periods(study))
+    page.table(summary.statistics(study))
+
+    page.heading("Share of each influence")
+    parts = influences(study)
+    spreads = {name: part[study.fitted].std() for name, part in parts.items()} | {"residual": rms(study.fit.residuals)}
+    shares = [[name, f"{spread:.3g}", f"{spread / sum(spreads.values()):.0%}"] for name, spread in spreads.items()]
+    page.table([["Influence", "Standard deviation" + plots.unit, "Share of their sum"], *shares])
+    shown = dict(list(parts.items())[:MOST_INFLUENCES])
+    caption = "What each influence adds to the mean, on one scale. Influences that move together can offset each other."
+    with page.figure(0.4 + 1.15 * len(shown), "Share of each influence", caption) as figure:
+        plots.shares(figure, shown)
+
+    page.heading("Coefficients")
+    page.table(summary.coefficients(study))
+    if study.fit.method.ridge or study.fit.method.components:
+        page.text("These coefficients are shrunk on purpose, so t and p rank the terms but are no exact tests.")
+    if study.fit.method.ridge:
+        with page.figure(3, "Ridge trace", "Ridge trace. The dashed line is the k in use.") as figure:
+            plots.trace(figure)
+
+    page.heading("Assumptions")
+    caption = "Normal residuals lie on the line. Independent ones keep the correlogram within the grey band."
+    with page.figure(3.2, "Normal plot and correlogram", caption) as figure:
+        plots.assumptions(figure)
+    page.write(path)

@@ -1,0 +1,1 @@
+"""Self-contained HTML pages with plots, from which the commands build their reports."""

@@ -1,0 +1,1 @@
+"""`gaugewatch replay`."""

@@ -1,0 +1,199 @@
+import json
+
+import numpy as np
+import pytest
+
+from gaugewatch import config
+from gaugewatch.core.models.forecast.latch import Latch
+from gaugewatch.core.models.waveform.blocks import Blocks, frame
+from gaugewatch.core.numeric.timestamps import parse_time
+from gaugewatch.core.pipeline import Pipeline
+from gaugewatch.host.errors import UsageError
+from gaugewatch_hil import scenarios
+from gaugewatch_hil.signals.boiling import record
+
+LEARN = 60
+TABLES = {"waveform": {"learn": LEARN}, "defaults": {"filter": "none"}}
+
+
+class Agent:
+    def __init__(self, tables=TABLES, before=None):
+        self.events, self.notices, self.rows, self.counter = [], [], [], 0
+        self.pipeline = Pipeline(config.settings_from(tables), self.events.append, self._keep, self.notices.append)
+        self.protocol = Blocks(LEARN)
+        if before:
+            saved = [before.pipeline.learned_state(), before.pipeline.episode_state(), before.protocol.state()]
+            models, episodes, reference = json.loads(json.dumps(saved, allow_nan=False))
+            self.pipeline.restore(models)
+            self.pipeline.restore(episodes)
+            self.protocol.restore(reference)
+
+    def _keep(self, row):
+        self.rows.append({sample.channel.name: sample.value for sample in row.samples})
+
+    def feed(self, data, port="port1"):
+        for reading in self.protocol.feed(data, 0):
+            self.pipeline.feed(port, reading, 0)
+
+    def hear(self, blocks):
+        for block in np.clip(blocks, -32768, 32767).astype("<i2"):
+            self.feed(frame(self.counter, 102_400, block.tobytes()))
+            self.counter += 1
+        return self
+
+    def told(self):
+        json.dumps(self.events, allow_nan=False)
+        return [(event["kind"], event["state"]) for event in self.events if event["channel"] == "waveform"]
+
+
+def noise(count, seed=0):
+    return np.random.default_rng(seed).normal(0, 300, (count, 512))
+
+
+def test_a_swelling_sound_is_forecast_with_its_time_and_then_a_fault():
+    swell = np.exp(0.01 * np.maximum(np.arange(170) - 80, 0))[:, None]
+    agent = Agent().hear(noise(170) * swell)
+    assert agent.told() == [("forecast", "raised"), ("fault", "raised")]
+    forecast, fault = agent.events
+    raised, due, came = (parse_time(time) / 5000 for time in (forecast["time"], forecast["due"], fault["time"]))
+    assert due == raised + forecast["blocks"] and came - raised >= 5 and abs(due - came) <= 12
+    assert forecast["value"] < forecast["limit"] < fault["value"] and fault["direction"] == "high"
+    assert agent.hear(noise(60)).told()[2:] == [("fault", "cleared"), ("forecast", "cleared")]
+
+
+@pytest.mark.parametrize("length", [1, 2, 3])
+def test_knocks_are_no_alarm_and_do_not_spoil_learning(length):
+    blocks = noise(200, length)
+    for start in (30, 61, 110, 160):
+        blocks[start : start + length] *= 50
+    agent = Agent().hear(blocks)
+    assert agent.events == []
+    assert ("fault", "raised") in agent.hear(2 * noise(5)).told()
+
+
+def test_knocks_that_keep_coming_are_a_fault():
+    blocks = noise(250)
+    blocks[::3, 250] = 10_000
+    agent = Agent().hear(noise(80, 1)).hear(blocks)
+    assert [(event["kind"], event["detail"]) for event in agent.events] == [("fault", "knocking")]
+
+
+def test_a_new_line_that_hardly_adds_power_is_a_fault():
+    agent = Agent().hear(noise(80)).hear(noise(10, 1) + 180 * np.sin(np.arange(512)))
+    assert ("fault", "raised") in agent.told()
+    assert np.mean([row["variance"] for row in agent.rows[80:]]) < 1.25 * 300**2
+
+
+@pytest.mark.parametrize("after", [0 * noise(50), 0 * noise(50) + 7, 1000 * noise(50)], ids=["mute", "flat", "clips"])
+def test_a_dead_or_clipping_sensor_is_one_fault(after):
+    assert Agent().hear(noise(80)).hear(after).told() == [("fault", "raised")]
+
+
+def test_learning_waits_for_a_signal():
+    agent = Agent().hear(0 * noise(70)).hear(noise(LEARN - 1))
+    assert len(agent.notices) == 1 and f"{LEARN - 1} of {LEARN}" in agent.pipeline.models[0].describe()
+    assert agent.hear(noise(50, 1)).told() == [] and agent.rows[-1]["waveform"] < 3
+
+
+def test_a_lost_block_is_one_gap():
+    agent = Agent().hear(noise(20))
+    agent.counter += 2
+    assert agent.hear(noise(5)).told() == [("gap", "raised"), ("gap", "cleared")]
+    assert (agent.events[0]["count"], len(agent.events)) == (2, 2)
+
+
+def test_a_restart_neither_relearns_nor_repeats_the_alarm():
+    before = Agent().hear(noise(80)).hear(3 * noise(10))
+    after = Agent(before=before).hear(3 * noise(100, 1))
+    assert before.told() == [("fault", "raised")] and after.told() == []
+    assert after.hear(noise(50)).told() == [("fault", "cleared")]
+
+
+def test_accept_clears_the_fault_and_learns_the_new_state():
+    agent = Agent().hear(noise(80)).hear(3 * noise(10))
+    assert not agent.pipeline.accept("other") and agent.pipeline.accept("waveform")
+    assert agent.hear(3 * noise(100, 1)).told() == [("fault", "raised"), ("fault", "cleared")]
+    assert agent.hear(noise(5)).events[-1]["direction"] == "low"
+
+
+def test_features_are_channels_that_can_be_renamed_ignored_and_checked():
+    channels = {"power": {"column": "variance", "max": 5e5}, "mean": {"ignore": True}, "c4": {"detector": "spike"}}
+    blocks = noise(100)
+    blocks[70, 200] = 6000
+    agent = Agent(TABLES | {"channel": channels}).hear(blocks).hear(3 * noise(20))
+    found = {(event["channel"], event["kind"]) for event in agent.events}
+    assert found == {("c4", "spike"), ("power", "range"), ("waveform", "fault")}
+
+
+def test_secondary_features_are_on_every_row():
+    agent = Agent(TABLES | {"waveform": {"learn": LEARN, "secondary": True, "follow": ["c4"]}}).hear(noise(80))
+    assert agent.rows[0].keys() == agent.rows[-1].keys() and np.isfinite(list(agent.rows[-1].values())).all()
+    assert agent.rows[-1]["waveform.ode_growth"] < 0 and agent.rows[-1]["waveform.c4.arima_d"] in (0, 1, 2)
+
+
+def test_two_ports_are_judged_apart():
+    ports = [{"path": name, "name": name, "protocol": "blocks"} for name in ("a", "b")]
+    models = [{"port": name, "learn": LEARN} for name in ("a", "b")]
+    agent, protocols = Agent(TABLES | {"port": ports, "waveform": models}), {"a": Blocks(LEARN), "b": Blocks(LEARN)}
+    for counter, block in enumerate(noise(90)):
+        for port, agent.protocol in protocols.items():
+            gain = 3 if port == "b" and counter > 80 else 1
+            agent.feed(frame(counter, 8000, (gain * block).astype("<i2").tobytes()), port)
+    assert [(event["channel"], event["kind"]) for event in agent.events] == [("b.waveform", "fault")]
+
+
+@pytest.mark.parametrize("table", [{"learn": 1}, {"follow": ["rms"]}, {"follow": []}, {"horizon": 21}, {"window": "x"}])
+def test_bad_options_are_named(table):
+    with pytest.raises(UsageError, match=next(iter(table))):
+        config.settings_from({"waveform": table})
+
+
+def test_a_flickering_condition_gives_few_episodes():
+    latch, raised = Latch("fault", 5), 0
+    for step in range(5000):
+        was = latch.fields
+        latch.step({"detail": ""} if step % 50 == 0 else None)
+        raised += was is None and latch.fields is not None
+    assert raised == 5
+
+
+def test_the_demo_finds_what_was_put_in_and_nothing_else():
+    scenario, agent = scenarios.build("boiling"), Agent({"waveform": {}, "defaults": {"filter": "none"}})
+    agent.protocol = Blocks()
+    agent.feed(b"".join(scenario.chunks))
+    raised = [event for event in agent.events if event["state"] == "raised"]
+    assert [(event["channel"], event["kind"]) for event in raised] == [(t.channel, t.kind) for t in scenario.truth]
+    assert all(t.start <= event["elapsed"] <= t.end for t, event in zip(scenario.truth, raised, strict=True))
+
+
+ON_BOARD = """
+from gaugewatch.core.pipeline import Pipeline
+from gaugewatch.core.records import Reading
+from gaugewatch.core.models.waveform import FEATURES
+events, rows = [], []
+pipeline = Pipeline(DATA["settings"], events.append, lambda row: rows.append([s.value for s in row.samples]))
+try:
+    from gaugewatch.core.models.waveform.blocks import Blocks
+    from binascii import unhexlify
+    readings = Blocks(DATA["learn"]).feed(unhexlify(DATA["frames"]), 0)
+except ImportError:  # no ulab: the classifier alone
+    readings = [Reading(FEATURES, values, 5000 * i) for i, values in enumerate(DATA["features"])]
+for reading in readings:
+    pipeline.feed("port", reading, 0)
+print(json.dumps([[[e["kind"], e["time"], e.get("due")] for e in events], rows[DATA["learn"]:]]))
+"""
+
+
+def test_micropython_gives_the_same_features_and_events(micropython):
+    blocks = np.concatenate([record(4, 130, 70, 8).blocks, np.zeros((1, 512), "<i2")])
+    agent = Agent().hear(blocks)
+    data = {
+        "settings": config.settings_from(TABLES),
+        "learn": LEARN,
+        "frames": b"".join(frame(i, 102_400, block.tobytes()) for i, block in enumerate(blocks)).hex(),
+        "features": [list(row.values())[:19] for row in agent.rows],
+    }
+    events, rows = micropython(ON_BOARD, data)
+    assert events == [[e["kind"], e["time"], e.get("due")] for e in agent.events] and len(events) == 2
+    tolerance = 1e-4 if micropython.build == "float32" else 1e-7
+    assert rows == pytest.approx(np.array([list(row.values()) for row in agent.rows[LEARN:]]), tolerance, tolerance)
