@@ -8,8 +8,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from gaugewatch.core.settings import Certificates
 
-def tls_context(certificates: "dict[str, Any]") -> "Any":
+
+def tls_context(certificates: "Certificates") -> "Any":
     """MicroPython verifies nothing unless told to. The files are DER, since some boards cannot read PEM."""
     import tls
 

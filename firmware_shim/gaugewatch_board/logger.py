@@ -6,6 +6,7 @@ import time
 
 import machine
 
+from gaugewatch.core import checkpoint
 from gaugewatch.core.messages.status import Reporter
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
@@ -18,7 +19,8 @@ from gaugewatch_board.uart import Port
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from gaugewatch.core.messages.events import Event
+    from gaugewatch.core.settings import BoardSettings
 
 STATE = "gaugewatch-state"
 WATCHDOG_MS = 8000  # the RP2040 allows 8388 at most
@@ -43,7 +45,7 @@ def tidy_heap() -> None:
 
 
 class Logger:
-    def __init__(self, settings: "dict[str, Any]") -> None:
+    def __init__(self, settings: "BoardSettings") -> None:
         options = self._options = settings["logger"]
         self._wifi = Wifi(options["wifi"], options["wifi_password"])
         resolver = Resolver(self._wifi)
@@ -53,7 +55,9 @@ class Logger:
         self._ports = [Port(port, 0) for port in settings["ports"]]
         self._publisher = Publisher(settings["mqtt"], settings["device"], self._outbox, resolver)
         healths = {port.name: port.health for port in self._ports}
-        self._reporter: Reporter = Reporter(self._pipeline, self._outbox, healths, self._publisher.post, print)
+        self._reporter: Reporter = Reporter(
+            settings["device"], settings["mqtt"], self._pipeline, self._outbox, healths, self._publisher.post, print
+        )
         self._checkpoint = Checkpoint(STATE)
         self._crash, self._checkpoint_problem = take_note("crash"), ""
         self._spacing = int(options["commit_every"] * SECOND)
@@ -95,7 +99,7 @@ class Logger:
         self._commit(0)
         self._save_learned(0)
 
-    def _on_event(self, event: "dict[str, Any]") -> None:
+    def _on_event(self, event: "Event") -> None:
         if not self._clock.trusted:
             event["clock_trusted"] = False
         self._outbox.append(event)
@@ -125,7 +129,7 @@ class Logger:
 
     def _commit(self, now: int) -> None:
         if self._news:
-            self._outbox.episodes = self._pipeline.episode_state()
+            self._outbox.episodes = checkpoint.episode_state(self._pipeline)
         self._outbox.commit()
         self._committed_at = now if self._news else now - self._spacing
         self._news = bool(self._outbox.problem)
@@ -133,7 +137,7 @@ class Logger:
     def _save_learned(self, now: int) -> None:
         self._checkpointed_at, self._checkpoint_at = now, now + CHECKPOINT_EVERY
         try:
-            state = self._pipeline.learned_state()
+            state = checkpoint.learned_state(self._pipeline)
             state["ports"] = {port.name: port.state() for port in self._ports}
             self._checkpoint.save(state)
             self._checkpoint_problem = ""
@@ -143,10 +147,10 @@ class Logger:
     def _restore(self) -> None:
         try:
             if self._outbox.episodes:
-                self._pipeline.restore(self._outbox.episodes)
+                checkpoint.restore(self._pipeline, self._outbox.episodes)
             learned = self._checkpoint.load()
             if learned:
-                self._pipeline.restore(learned)
+                checkpoint.restore(self._pipeline, learned)
                 for port in self._ports:
                     if port.name in learned["ports"]:
                         port.restore(learned["ports"][port.name])

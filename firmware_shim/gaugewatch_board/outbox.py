@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
+    from gaugewatch.core.checkpoint import EpisodeState
     from gaugewatch.core.messages.delivery import Record
+    from gaugewatch.core.messages.events import Event
 
 VERSION = 1
 BATCH_BYTES = 3072
@@ -54,7 +56,7 @@ class FlashOutbox(Outbox):
         make_folder(folder)
         self.stream, self.seq, self.backlog, self.dropped = "", 0, 0, 0
         self.problem = self.damage = ""
-        self.episodes: Any = None  # stored with the next commit
+        self.episodes: EpisodeState | None = None  # stored with the next commit
         self.batch_bytes = 0
         self._folder, self._device, self._capacity = folder, device, capacity
         self._segment_bytes = min(4 * _BLOCK, capacity // 4)
@@ -69,7 +71,7 @@ class FlashOutbox(Outbox):
         used = sum([max(segment.size, _BLOCK) for segment in self._segments])
         return self.backlog > 0 and used + self.batch_bytes + BATCH_BYTES > self._capacity
 
-    def append(self, event: "dict[str, Any]") -> None:
+    def append(self, event: "Event") -> None:
         if self.batch_bytes >= BATCH_BYTES and not self.problem:
             self.commit()
         if self.batch_bytes >= BATCH_BYTES or self.full():

@@ -9,9 +9,8 @@ from gaugewatch_board.link import Link, tls_context
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from gaugewatch.core.messages.delivery import Outbox
+    from gaugewatch.core.settings import BoardMqtt
     from gaugewatch_board.network_io import Resolver
 
 _WINDOW = 6
@@ -21,7 +20,7 @@ _LOGGING_IN, _SUBSCRIBING, _READY = 0, 1, 2
 
 
 class Publisher:
-    def __init__(self, mqtt: "dict[str, Any]", device: str, outbox: "Outbox", resolver: "Resolver") -> None:
+    def __init__(self, mqtt: "BoardMqtt", device: str, outbox: "Outbox", resolver: "Resolver") -> None:
         self.delivery = Delivery(outbox, mqtt["rate"])
         self._mqtt, self._device, self._outbox, self._resolver = mqtt, device, outbox, resolver
         self._context = tls_context(mqtt["tls"]) if mqtt["tls"] else None

@@ -6,7 +6,7 @@ from binascii import crc32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from gaugewatch.core.checkpoint import LearnedState
 
 
 def seal(kind: bytes, body: bytes) -> bytes:
@@ -34,7 +34,7 @@ class Checkpoint:
         self._paths = [folder + "/learned0", folder + "/learned1"]
         self._number = self._crc = 0
 
-    def load(self) -> "Any":
+    def load(self) -> "LearnedState | None":
         newest = b"null"
         for path in self._paths:
             try:
@@ -46,7 +46,7 @@ class Checkpoint:
                 self._number, self._crc, newest = int(number.decode()), crc32(body), body
         return json.loads(newest)
 
-    def save(self, state: "Any") -> None:
+    def save(self, state: "LearnedState") -> None:
         body = json.dumps(state).encode()
         if crc32(body) != self._crc:
             with open(self._paths[self._number & 1], "wb") as file:

@@ -10,13 +10,14 @@ if TYPE_CHECKING:
     from typing import Any
 
     from gaugewatch.core.records import Reading
+    from gaugewatch.core.settings import PortSettings
 
 # The default of 256 bytes lasts 22 ms at 115200 baud, less than a write to flash or a TLS handshake.
 RECEIVE_BUFFER = 4096
 
 
 class Port(Instrument):
-    def __init__(self, options: "dict[str, Any]", now: int) -> None:
+    def __init__(self, options: "PortSettings", now: int) -> None:
         super().__init__(options, "UART %d" % options["uart"], now)
         self.busy = False  # whether bytes were arriving at the last look
         self._uart: Any = None

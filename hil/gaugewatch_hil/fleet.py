@@ -44,7 +44,9 @@ class Device:
         self.store = Store(folder / name, name, settings["store"]["max_events"])
         self.uplink = Uplink(settings["mqtt"], name, self.store)
         self.pipeline = Pipeline(settings, self.store.append)
-        self._reporter = Reporter(self.pipeline, self.store, {}, self.uplink.post, self._tell)
+        self._reporter = Reporter(
+            settings["device"], settings["mqtt"], self.pipeline, self.store, {}, self.uplink.post, self._tell
+        )
         self.uplink.start()
 
     def step(self) -> None:

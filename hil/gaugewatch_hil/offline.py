@@ -2,19 +2,24 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gaugewatch import config
+from gaugewatch.core import checkpoint
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading, Row, Sample
 
+if TYPE_CHECKING:
+    from gaugewatch.core.checkpoint import EpisodeState, LearnedState
+    from gaugewatch.core.messages.events import Event
+
 
 @dataclass
 class Result:
-    events: list[dict[str, Any]] = field(default_factory=list)
+    events: list["Event"] = field(default_factory=list)
     samples: dict[str, list[Sample]] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     pipeline: Pipeline = field(init=False)
@@ -34,14 +39,14 @@ def run(
     columns: Mapping[str, Iterable[float]],
     seconds: Iterable[float] | None = None,
     tables: dict[str, Any] | None = None,
-    states: Iterable[dict[str, Any]] = (),
+    states: Iterable["EpisodeState | LearnedState"] = (),
 ) -> Result:
     """Feed columns through a pipeline with the config `tables`, after restoring the checkpoints `states`."""
     result = Result()
     settings = config.settings_from(tables or {})
     pipeline = result.pipeline = Pipeline(settings, result.events.append, result.keep, result.notices.append)
     for state in states:
-        pipeline.restore(state)
+        checkpoint.restore(pipeline, state)
     names = tuple(columns)
     times = None if seconds is None else [round(float(second) * SECOND) for second in seconds]
     for index, values in enumerate(zip(*columns.values(), strict=True)):

@@ -17,7 +17,7 @@ from gaugewatch.host.errors import UsageError
 
 def recorder(folder, budget=10**9, tables=None):
     store = Store(folder, "d", 10**6, budget)
-    pipeline = Pipeline(config.settings_from(tables or {}), store.append, lambda row: store.archive.add(pipeline, row))
+    pipeline = Pipeline(config.settings_from(tables or {}), store.append, lambda row: store.archive.add(row))
 
     def record(first, count, names=("a", "b")):
         for i, values in enumerate(np.random.default_rng(first).normal(size=(count, len(names))).tolist(), first):

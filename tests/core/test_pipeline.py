@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from gaugewatch import config
+from gaugewatch.core import checkpoint
 from gaugewatch.core.messages.events import encode, topic
-from gaugewatch.core.pipeline import MAX_CHANNELS, Pipeline
+from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
+from gaugewatch.core.roster import MAX_CHANNELS
 from gaugewatch_hil import offline
 
 
@@ -100,7 +102,7 @@ def test_an_episode_goes_on_across_a_restart():
     x = noise()
     x[200:300] = x[200]
     before = offline.run({"x": x[:250]}, range(250))
-    state = json.loads(json.dumps(before.pipeline.episode_state()))
+    state = json.loads(json.dumps(checkpoint.episode_state(before.pipeline)))
     assert story(offline.run({"x": x[250:]}, range(250, 400), states=[state])) == [("stuck", "cleared", 300)]
 
 

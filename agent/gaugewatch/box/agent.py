@@ -5,20 +5,26 @@ import gc
 import logging
 import queue
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gaugewatch.box import accept, clock, systemd
 from gaugewatch.box.port import Batch, Port, count_values
 from gaugewatch.box.printer import Printer
 from gaugewatch.box.store import Store
 from gaugewatch.box.uplink import Uplink
+from gaugewatch.core import checkpoint
 from gaugewatch.core.messages.status import Reporter
 from gaugewatch.core.numeric.timestamps import SECOND
-from gaugewatch.core.pipeline import STATE_VERSION, Pipeline
+from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Row
 from gaugewatch.host.errors import Failure, UsageError, did_you_mean
 from gaugewatch.host.wording import printable
+
+if TYPE_CHECKING:
+    from gaugewatch.core.messages.events import Event
+    from gaugewatch.core.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +39,8 @@ def _warn(text: str) -> None:
 
 
 class Agent:
-    def __init__(self, settings: dict[str, Any]) -> None:
-        self._folder = Path(settings["state_dir"])
+    def __init__(self, settings: "Settings", folder: Path) -> None:
+        self._folder = folder
         limits, device = settings["store"], settings["device"]
         self._store = Store(self._folder, device, limits["max_events"], int(limits["readings_mb"] * 1e6))
         self._pipeline = Pipeline(settings, self._on_event, self._on_row, self._on_notice)
@@ -44,7 +50,9 @@ class Agent:
             Uplink(settings["mqtt"], device, self._store) if settings["mqtt"]["url"] else Printer(self._store)
         )
         healths = {port.name: port.health for port in self._ports}
-        self._reporter = Reporter(self._pipeline, self._store, healths, self._uplink.post, _warn)
+        self._reporter = Reporter(
+            device, settings["mqtt"], self._pipeline, self._store, healths, self._uplink.post, _warn
+        )
         self._commit_every = int(limits["commit_every"] * SECOND)
         self._stopping = False
         self._clock_trusted = clock.trusted()
@@ -52,8 +60,8 @@ class Agent:
         self._commit_at = self._committed_at = self._checkpointed_at = self._tick_at = 0
         self._checkpoint_at = clock.steady() + CHECKPOINT_EVERY
         self._known_channels = 0
-        self._restore("episodes", self._pipeline.restore)
-        self._restore("models", self._pipeline.restore)
+        self._restore("episodes", partial(checkpoint.restore, self._pipeline))
+        self._restore("models", partial(checkpoint.restore, self._pipeline))
         for port in self._ports:
             self._restore(f"port:{port.name}", port.restore)
 
@@ -100,7 +108,7 @@ class Agent:
         self._known_channels = len(names)
         self._checkpoint_at = 0  # the header that named them may never come again
 
-    def _on_event(self, event: dict[str, Any]) -> None:
+    def _on_event(self, event: "Event") -> None:
         if not self._clock_trusted and "received" not in event:
             event["clock_trusted"] = False
         self._store.append(event)
@@ -111,7 +119,7 @@ class Agent:
         self._commit_by(self._committed_at + (SECOND if self._store.problem else COMMIT_EVENTS_EVERY))
 
     def _on_row(self, row: Row) -> None:
-        self._store.archive.add(self._pipeline, row)
+        self._store.archive.add(row)
         self._reporter.note(row)
 
     def _on_notice(self, text: str) -> None:
@@ -124,9 +132,9 @@ class Agent:
     def _commit(self, now: int) -> None:
         store = self._store
         if self._episodes_changed:
-            store.save("episodes", self._pipeline.episode_state())
+            store.save("episodes", checkpoint.episode_state(self._pipeline))
         if now >= self._checkpoint_at:
-            store.save("models", self._pipeline.learned_state())
+            store.save("models", checkpoint.learned_state(self._pipeline))
             for port in self._ports:
                 store.save(f"port:{port.name}", port.state())
             self._checkpointed_at, self._checkpoint_at = now, now + CHECKPOINT_EVERY
@@ -171,7 +179,7 @@ class Agent:
     def _restore(self, key: str, restore: Callable[[Any], None]) -> None:
         try:
             saved = self._store.load(key)
-            if saved and saved["v"] > STATE_VERSION:
+            if saved and saved["v"] > checkpoint.VERSION:
                 raise UsageError(f"{self._folder}: the checkpoint '{key}' is from a later release")
             if saved:
                 restore(saved)

@@ -68,13 +68,13 @@ class Archive:
             self._insert(db, block)
             db.execute("DELETE FROM held")
 
-    def add(self, pipeline: Pipeline, row: Row) -> None:
+    def add(self, row: Row) -> None:
         if self.budget and row.samples:
-            self.lines.append(self._line(pipeline, row))
+            self.lines.append(self._line(row))
 
     def hold(self, pipeline: Pipeline) -> None:
         if self.budget:
-            self._held = [self._line(pipeline, row) for source in pipeline.sources.values() for row in source.rows]
+            self._held = [self._line(row) for source in pipeline.roster.sources.values() for row in source.rows]
 
     def dirty(self) -> bool:
         return bool(self.lines) or self._held != self._stored_held
@@ -118,11 +118,11 @@ class Archive:
         if self._end // SEGMENT != self._last // SEGMENT:
             self._layouts = {}
 
-    def _line(self, pipeline: Pipeline, row: Row) -> Line:
+    def _line(self, row: Row) -> Line:
         key = tuple([sample.channel for sample in row.samples])
         sheet = self._sheets.get(key)
         if sheet is None:
             if len(self._sheets) >= _MAX_LAYOUTS:
                 self._sheets.clear()
-            sheet = self._sheets[key] = Sheet(pipeline, row, "%.8g")
+            sheet = self._sheets[key] = Sheet(row, "%.8g")
         return sheet, sheet.line(row)

@@ -4,7 +4,7 @@ import contextlib
 import queue
 import threading
 import time
-from typing import Any
+from typing import TYPE_CHECKING
 
 import serial
 
@@ -12,6 +12,10 @@ from gaugewatch.box.clock import steady, wall
 from gaugewatch.core.protocols.instrument import Instrument
 from gaugewatch.core.records import Reading
 from gaugewatch.host.serial_port import PORT_ERRORS, explain, open_port, read_some
+
+if TYPE_CHECKING:
+    from gaugewatch.core.protocols.instrument import PortState
+    from gaugewatch.core.settings import PortSettings
 
 # Several seconds of a saturated line, to ride out a slow write to the card.
 MAX_QUEUED_VALUES = 60_000
@@ -26,10 +30,10 @@ def count_values(readings: list[Reading]) -> int:
 
 
 class Port(Instrument, threading.Thread):
-    def __init__(self, options: dict[str, Any], batches: "queue.SimpleQueue[Batch | None]") -> None:
+    def __init__(self, options: "PortSettings", batches: "queue.SimpleQueue[Batch | None]") -> None:
         threading.Thread.__init__(self, daemon=True)
-        Instrument.__init__(self, options, options["path"], steady())
-        self.path = options["path"]
+        self.path = str(options["path"])
+        Instrument.__init__(self, options, self.path, steady())
         self.stopping = threading.Event()
         self.taken = 0  # values; only the main thread writes it
         self.overruns = 0
@@ -40,7 +44,7 @@ class Port(Instrument, threading.Thread):
     def caught_up(self) -> bool:
         return self.taken == self._queued
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> "PortState":
         with self._decoding:
             return super().state()
 

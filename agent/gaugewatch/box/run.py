@@ -6,12 +6,15 @@ import os
 import signal
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from gaugewatch import config
 from gaugewatch.box.agent import Agent
 from gaugewatch.host.errors import UsageError
+
+if TYPE_CHECKING:
+    from gaugewatch.core.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +40,7 @@ def _ports(configured: Any, args: argparse.Namespace) -> Any:
     return ports if args.baud is None else [port | {"baud": args.baud} for port in ports]
 
 
-def _settings(args: argparse.Namespace) -> dict[str, Any]:
+def _settings(args: argparse.Namespace) -> "Settings":
     given = config.read(args.config) if args.config else {}
     given["port"] = _ports(given.get("port", []), args)
     if args.device is not None:
@@ -52,10 +55,14 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
         settings = config.settings_from(given, args.config)
     if not settings["ports"] or not all(port["path"] for port in settings["ports"]):
         raise UsageError("nothing to read: give --port PORT, or a config in which each [[port]] has a path")
-    if settings["state_dir"] is None:
-        home = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
-        settings["state_dir"] = str(Path(home, "gaugewatch", quote(settings["device"], safe="").replace(".", "%2E")))
     return settings
+
+
+def _state_folder(settings: "Settings") -> Path:
+    if settings["state_dir"] is not None:
+        return Path(settings["state_dir"])
+    home = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
+    return Path(home, "gaugewatch", quote(settings["device"], safe="").replace(".", "%2E"))
 
 
 def main(args: argparse.Namespace) -> None:
@@ -64,9 +71,10 @@ def main(args: argparse.Namespace) -> None:
     in_journal = "JOURNAL_STREAM" in os.environ
     logging.basicConfig(level=logging.INFO, format="%(asctime)s " * (not in_journal) + "%(message)s", datefmt="%F %T")
     sys.setswitchinterval(0.001)  # each step of the uplink waits this long while the pipeline is busy
-    agent = Agent(settings)
+    folder = _state_folder(settings)
+    agent = Agent(settings, folder)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, agent.stop)
-    paths = ", ".join(port["path"] for port in settings["ports"])
-    log.info("%s: reading %s; state in %s", settings["device"], paths, settings["state_dir"])
+    paths = ", ".join(str(port["path"]) for port in settings["ports"])
+    log.info("%s: reading %s; state in %s", settings["device"], paths, folder)
     agent.run()

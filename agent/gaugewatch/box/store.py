@@ -7,13 +7,16 @@ import shutil
 import sqlite3
 import threading
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gaugewatch.box import database
 from gaugewatch.box.archive import Archive
 from gaugewatch.core.messages.delivery import Outbox
 from gaugewatch.core.messages.events import encode
 from gaugewatch.host.errors import Failure
+
+if TYPE_CHECKING:
+    from gaugewatch.core.messages.events import Event
 
 # A broker's acknowledgement does not mean that it is on the broker's disk, so `export --events` still has these.
 KEEP_SENT = 10_000
@@ -33,7 +36,7 @@ class Store(Outbox):
             raise Failure(f"{folder}: another agent is using this state folder")
         self.problem = self.damage = ""
         self.archive = Archive(readings_bytes)
-        self.uncommitted: list[dict[str, Any]] = []
+        self.uncommitted: list[Event] = []
         self.stream, self.seq, self.backlog, self.dropped = "", 0, 0, 0
         self._path, self._reserve = folder / database.FILE, folder / "reserve"
         self._device, self._max_events = device, max_events
@@ -60,7 +63,7 @@ class Store(Outbox):
             with contextlib.suppress(OSError), open(self._reserve, "ab") as reserve:
                 os.posix_fallocate(reserve.fileno(), 0, RESERVE_BYTES)
 
-    def append(self, event: dict[str, Any]) -> None:
+    def append(self, event: "Event") -> None:
         if self.backlog + len(self.uncommitted) >= self._max_events or len(self.uncommitted) >= MAX_UNCOMMITTED:
             self.dropped += 1
         else:

@@ -6,7 +6,7 @@ import select
 import socket
 import threading
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
@@ -16,6 +16,9 @@ from gaugewatch.core.messages.delivery import Delivery, Dialect, Outbox, answer_
 from gaugewatch.core.messages.events import topic
 from gaugewatch.core.messages.status import last_will
 from gaugewatch.host import broker
+
+if TYPE_CHECKING:
+    from gaugewatch.core.settings import MqttSettings
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +33,7 @@ class _LinkError(Exception):
 class Uplink(threading.Thread):
     """Each connection gets a new paho client, whose own queue therefore never holds more than the window."""
 
-    def __init__(self, mqtt: dict[str, Any], device: str, outbox: Outbox) -> None:
+    def __init__(self, mqtt: "MqttSettings", device: str, outbox: Outbox) -> None:
         super().__init__(name="uplink", daemon=True)
         self.delivery = Delivery(outbox, mqtt["rate"])
         self._mqtt, self._device, self._outbox = mqtt, device, outbox

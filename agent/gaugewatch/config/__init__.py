@@ -5,10 +5,13 @@ import re
 import tomllib
 import unicodedata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from gaugewatch.config.validate import Validator
 from gaugewatch.host.errors import UsageError
+
+if TYPE_CHECKING:
+    from gaugewatch.core.settings import Settings
 
 MAX_BYTES = 1_000_000
 
@@ -39,17 +42,17 @@ def _pasted_character(text: str, error: str) -> str:
     return "" if char.isascii() else f"; there is a {unicodedata.name(char, 'special character').lower()}: retype it"
 
 
-def settings_from(config: dict[str, Any], path: str | Path | None = None) -> dict[str, Any]:
+def settings_from(config: dict[str, Any], path: str | Path | None = None) -> "Settings":
     """Validate tables that came from `path`, or from the command line alone."""
     validator = Validator(Path(path).absolute().parent if path else Path.cwd())
     settings = validator.settings(config)
     if validator.problems:
         lead = "\n  " if len(validator.problems) > 1 else " "
         raise UsageError(f"{path or 'command line'}:{lead}" + lead.join(validator.problems))
-    return settings
+    return cast("Settings", settings)
 
 
-def load(path: str | Path) -> dict[str, Any]:
+def load(path: str | Path) -> "Settings":
     return settings_from(read(path), path)
 
 

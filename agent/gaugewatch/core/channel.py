@@ -7,11 +7,17 @@ from gaugewatch.core.signal.checks import SENTINELS, Gap, Stuck, Validity
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
+    from typing import TypedDict
 
-    from gaugewatch.core.messages.events import Episodes
+    from gaugewatch.core.messages.events import Episodes, SavedEpisodes
     from gaugewatch.core.records import Sample
+    from gaugewatch.core.settings import ChannelOptions, Method
     from gaugewatch.core.stage import Stage
+
+    class ChannelState(TypedDict):
+        standing: SavedEpisodes
+        stuck_at: float | None
+
 
 _CHECKED = ("missing", "range", "stuck", "gap")
 _DETECTED = ("spike", "shift")
@@ -23,7 +29,7 @@ def _chain(stages: "list[Stage]", last: "Callable[[Sample], None]") -> "Callable
     return last
 
 
-def _method(family: str, spec: "dict[str, Any]") -> "list[Stage]":
+def _method(family: str, spec: "Method") -> "list[Stage]":
     return [] if spec["type"] == "none" else [registry.build(family, spec)]
 
 
@@ -34,7 +40,9 @@ def _settle(sample: "Sample") -> None:
 class Channel:
     """Takes samples at `push`, reports their events, and counts each off its row once it is final."""
 
-    def __init__(self, name: str, options: "dict[str, Any]", episodes: "Episodes") -> None:
+    late_kinds: "tuple[str, ...]" = ("fault", "extrapolation", "forecast")  # reported once the models have had the row
+
+    def __init__(self, name: str, options: "ChannelOptions", episodes: "Episodes") -> None:
         self.name = name
         self.unit: str = options.get("unit", "")
         self.calibration = [options.get("gain", 1.0), options.get("offset", 0.0)]
@@ -42,6 +50,7 @@ class Channel:
         self.episodes = episodes
         self.latest: Sample | None = None  # the last usable sample that has reached the models
         self.sparse = bool(options.get("sparse"))
+        self.modelled = bool(options.get("modelled"))
         self._waiting: list[Sample] = []
 
         gain, offset = self.calibration
@@ -72,10 +81,10 @@ class Channel:
     def holds(self, sample: "Sample") -> bool:
         return sample in self._waiting or self.treats
 
-    def state(self) -> "dict[str, Any]":
+    def state(self) -> "ChannelState":
         return {"standing": self.episodes.state(), "stuck_at": self.stuck.stuck_at() if self.stuck else None}
 
-    def restore(self, state: "dict[str, Any]") -> None:
+    def restore(self, state: "ChannelState") -> None:
         self.episodes.restore(state["standing"])
         if self.stuck and state["stuck_at"] is not None:
             self.stuck.resume(state["stuck_at"])

@@ -3,9 +3,35 @@
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any
+    from typing import TypedDict, Unpack
 
     from gaugewatch.core.channel import Channel
+
+    class Evidence(TypedDict, total=False):
+        """What a flag may add to its event; docs/schema/event.json says what each means."""
+
+        expected: float
+        limit: float
+        count: int
+        seconds: float
+        fence: str
+        criterion: str
+        candidates: list[str]
+        leverage: float
+        direction: str
+        interval: Sequence[float]
+        blocks: int
+        growth: float
+        share: float
+
+    class Findings(Evidence, total=False):
+        onset: int  # times, which the event has as text
+        due: int
+        since: int
+
+    class Flag(Findings):
+        detail: str
+
 
 NAN = float("nan")
 
@@ -63,7 +89,7 @@ class Sample:
     # On the class, so that a sample pays only for what is set.
     usable = True
     filtered = expected = band = treated = NAN
-    flags: "dict[str, dict[str, Any]] | None" = None
+    flags: "dict[str, Flag] | None" = None
 
     def __init__(self, channel: "Channel", row: Row, t: int, raw: float) -> None:
         self.channel = channel
@@ -71,12 +97,12 @@ class Sample:
         self.t = t
         self.raw = self.value = raw
 
-    def flag(self, kind: str, detail: str, **fields: "Any") -> None:
-        """Mark the sample. The fields go into the event; `onset` and `due` are times."""
-        fields["detail"] = detail
+    def flag(self, kind: str, detail: str, **fields: "Unpack[Findings]") -> None:
+        flag: Flag = {"detail": detail}
+        flag.update(fields)
         if self.flags is None:
             self.flags = {}
-        self.flags[kind] = fields
+        self.flags[kind] = flag
 
     def has(self, kind: str) -> bool:
         return self.flags is not None and kind in self.flags

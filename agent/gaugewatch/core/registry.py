@@ -4,6 +4,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from gaugewatch.core.settings import Method
+
 # The room of each family, whose `REGISTRY` lists the methods.
 FAMILIES = {"protocols": "protocols", "detectors": "signal.detectors", "filters": "signal.filters", "models": "models"}
 
@@ -26,6 +28,6 @@ def load(family: str, name: str) -> "Any":
     return _import(module, attribute)
 
 
-def build(family: str, spec: "dict[str, Any]") -> "Any":
+def build(family: str, spec: "Method") -> "Any":
     """Construct the method `spec["type"]` with the other keys as arguments."""
     return load(family, spec["type"])(**{key: value for key, value in spec.items() if key != "type"})

@@ -2,11 +2,32 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    import typing
+    from collections.abc import Callable, Sequence
     from typing import Any
 
-    from gaugewatch.core.pipeline import Pipeline
     from gaugewatch.core.records import Reading, Row, Sample
+    from gaugewatch.core.settings import ChannelOptions
+
+    class Context(typing.Protocol):
+        """All that a model may ask of the pipeline, beyond the rows that it is given."""
+
+        notice: Callable[[str], None]  # a message for people
+
+        def aligned(self, row: Row, name: str, staleness: int) -> Sample | None:
+            """The channel's usable sample in `row`, or its latest if that is within `staleness` of the row."""
+
+        def derive(self, row: Row, name: str, value: float) -> Sample:
+            """Add a computed channel to the row. It skips the stages. Add it to every row, NaN if unknown."""
+
+        def columns(self, row: Row) -> list[tuple[str, str | None]]:
+            """The columns of the row's source, each with its channel's name, or None if it is ignored."""
+
+        def ignores(self, name: str) -> bool:
+            """Whether the config leaves the channel out."""
+
+        def standing(self, name: str, kind: str) -> str | None:
+            """The detail of the channel's episode of this kind, if one stands. It may be from before a restart."""
 
 
 def within(name: str, value: float, low: float, high: float) -> None:
@@ -71,30 +92,15 @@ class Protocol:
 class Model:
     """A step on whole rows, after every channel's stages. It flags a sample for as long as a condition stands."""
 
-    pipeline: "Pipeline"
+    context: "Context"
+    needs: "Sequence[str]" = ()  # the channels that it cannot work without
+    learning = False  # whether it is still collecting what is normal, and judges nothing yet
+
+    def prepare(self, name: str, columns: "tuple[str, ...]", options: "ChannelOptions") -> None:
+        """Adjust the options of a channel that is about to be made, on a source with these columns."""
 
     def update(self, row: "Row") -> None:
         raise NotImplementedError
-
-    def needs(self) -> "list[str]":
-        """The channels that it cannot work without."""
-        return []
-
-    def covers(self, channel: str) -> bool:
-        """Whether the channel has, or may come to have, an expected value."""
-        return False
-
-    def sparse(self, channel: str) -> bool:
-        """Whether empty cells are normal for the channel."""
-        return False
-
-    def judges_spikes(self, columns: "tuple[str, ...]") -> bool:
-        """Whether spikes are this model's business on a source with these columns, unless the config has a detector."""
-        return False
-
-    def learning(self) -> bool:
-        """Whether it is still collecting what is normal, and judges nothing yet."""
-        return False
 
     def accept(self, channel: str) -> bool:
         """Take the channel's present behaviour as normal. False if this model cannot."""

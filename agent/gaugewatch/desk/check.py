@@ -2,7 +2,8 @@
 
 import argparse
 import json
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from gaugewatch import config
 from gaugewatch.config.schema import CHANNEL, keys_of
@@ -12,6 +13,9 @@ from gaugewatch.core.numeric import siegel
 from gaugewatch.host import broker
 from gaugewatch.host.errors import UsageError
 
+if TYPE_CHECKING:
+    from gaugewatch.core.settings import ChannelOptions, Method, Settings
+
 _FAMILIES = {"detector": "detectors", "filter": "filters"}
 
 
@@ -19,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", metavar="CONFIG")
 
 
-def _method(family: str, spec: dict[str, Any]) -> str:
+def _method(family: str, spec: "Method") -> str:
     """With the defaults filled in."""
     keys = {} if spec["type"] == "none" else keys_of(registry.load(family, spec["type"]))
     values = {name: spec.get(name, key.default) for name, key in keys.items()}
@@ -29,7 +33,7 @@ def _method(family: str, spec: dict[str, Any]) -> str:
     return spec["type"] + (f" ({', '.join(options)})" if options else "")
 
 
-def _channel(options: dict[str, Any], defaults: dict[str, Any]) -> str:
+def _channel(options: Mapping[str, Any], defaults: "ChannelOptions") -> str:
     if options.get("ignore"):
         return "ignored"
     own = {key: value for key, value in options.items() if (defaults.get(key) or False) != value and key in CHANNEL}
@@ -37,7 +41,7 @@ def _channel(options: dict[str, Any], defaults: dict[str, Any]) -> str:
     return "; ".join(words) or "as the defaults"
 
 
-def _broker(settings: dict[str, Any]) -> str:
+def _broker(settings: "Settings") -> str:
     mqtt = settings["mqtt"]
     if not mqtt["url"]:
         return "none: events print to the terminal"

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from gaugewatch.host.errors import UsageError
@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     import ssl
 
     from paho.mqtt.client import Client
+
+    from gaugewatch.core.settings import MqttSettings
 
 UNSUPPORTED_VERSION = 132  # the reason code
 
@@ -25,8 +27,9 @@ class Address(NamedTuple):
         return f"{self.host}:{self.port}"
 
 
-def parse_url(url: str) -> Address:
+def parse_url(url: str | None) -> Address:
     """Messages never repeat the URL, which may hold a password."""
+    url = url or ""
     try:
         parts = urlsplit(url if "://" in url else f"mqtt://{url}")
         port = parts.port
@@ -41,7 +44,7 @@ def parse_url(url: str) -> Address:
     return Address(parts.hostname, port or (8883 if tls else 1883), tls, parts.username and unquote(parts.username))
 
 
-def password(mqtt: dict[str, Any]) -> str | None:
+def password(mqtt: "MqttSettings") -> str | None:
     return secret("mqtt.password_file", mqtt["password_file"], mqtt["password_env"])
 
 
@@ -55,7 +58,7 @@ def secret(key: str, file: str | None, variable: str) -> str | None:
         raise UsageError(f"{key}: {file}: {cause}") from None
 
 
-def tls_context(mqtt: dict[str, Any]) -> "ssl.SSLContext":
+def tls_context(mqtt: "MqttSettings") -> "ssl.SSLContext":
     """Verifies the chain and the host name; there is no switch to turn that off."""
     import ssl
 
@@ -66,11 +69,11 @@ def tls_context(mqtt: dict[str, Any]) -> "ssl.SSLContext":
             key = "cert_file"
             context.load_cert_chain(mqtt["cert_file"], mqtt["key_file"], password="")  # never prompt
     except OSError as error:
-        raise UsageError(f"mqtt.{key}: {mqtt[key]} or its key cannot be used: {error.strerror}") from error
+        raise UsageError(f"mqtt.{key}: {mqtt.get(key)} or its key cannot be used: {error.strerror}") from error
     return context
 
 
-def make_client(mqtt: dict[str, Any], client_id: str, version5: bool, resume: bool = False) -> "Client":
+def make_client(mqtt: "MqttSettings", client_id: str, version5: bool, resume: bool = False) -> "Client":
     """A client that is not yet connected and never reconnects by itself."""
     from paho.mqtt.client import Client, MQTTv5, MQTTv311
     from paho.mqtt.enums import CallbackAPIVersion

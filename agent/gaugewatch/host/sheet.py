@@ -2,7 +2,6 @@
 
 from gaugewatch.core.messages.events import KINDS
 from gaugewatch.core.numeric.timestamps import FIRST_DATE, SECOND, iso
-from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Row, Sample
 
 
@@ -25,14 +24,14 @@ def flag_cell(sample: Sample) -> str:
 class Sheet:
     """The columns for rows like `row`. Raw values keep every digit; `estimate` is the format of the computed ones."""
 
-    def __init__(self, pipeline: Pipeline, row: Row, estimate: str = "%r") -> None:
+    def __init__(self, row: Row, estimate: str = "%r") -> None:
         self.header = ["time"]
         self._estimate = estimate
         self._extras: list[tuple[str, ...]] = []
         for sample in row.samples:
             channel = sample.channel
             wanted = {
-                "expected": any(model.covers(channel.name) for model in pipeline.models),
+                "expected": channel.modelled,
                 "treated": channel.treats,
                 "raw": channel.calibration != [1, 0],
             }

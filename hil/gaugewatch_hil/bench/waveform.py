@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,6 +20,9 @@ from gaugewatch_hil import offline
 from gaugewatch_hil.bench import print_table
 from gaugewatch_hil.signals.boiling import BLOCK, ONSET, RATE, record
 
+if TYPE_CHECKING:
+    from gaugewatch.core.messages.events import Event
+
 LEARN = 150
 SEEDS = 50
 NORMAL_BLOCKS = 2000  # judged, for each seed
@@ -34,7 +37,7 @@ class Watched:
     flags: list[set[str]] = field(default_factory=list)
     inputs: list[list[float]] = field(default_factory=list)
     forecasts: list[np.ndarray | None] = field(default_factory=list)
-    events: list[dict[str, Any]] = field(default_factory=list)
+    events: list["Event"] = field(default_factory=list)
 
     def marked(self, *kinds: str) -> np.ndarray:
         return np.array([bool(flags.intersection(kinds)) for flags in self.flags])
@@ -171,7 +174,7 @@ def _bearing(path: Path) -> None:
     )
 
 
-def _slow_warnings(values: np.ndarray, minutes: np.ndarray) -> list[dict[str, Any]]:
+def _slow_warnings(values: np.ndarray, minutes: np.ndarray) -> list["Event"]:
     tables = {"channel": {"x": {"max": 80, "filter": "none", "detector": "none"}}, "forecast": {"channel": "x"}}
     events = offline.run({"x": values}, 60 * minutes, tables).events
     return [event for event in events if (event["kind"], event["state"]) == ("forecast", "raised")]

@@ -28,7 +28,7 @@ def logger(path: Path, heap: str = "1M", build: str = "unix", **options: Any) ->
     for port in config.load(path)["ports"]:
         link = folder / f"uart{port['uart']}"
         link.unlink(missing_ok=True)
-        link.symlink_to(port["path"])
+        link.symlink_to(str(port["path"]))
     environment = os.environ | {"MICROPYPATH": f"lib:{STAND_INS}"}
     command = [*(micropython.command(build, heap) or ["micropython"]), "main.py"]
     return Process(command, path.with_suffix(".log"), cwd=folder, env=environment, **options)

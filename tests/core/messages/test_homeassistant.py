@@ -30,7 +30,7 @@ class Agent:
         self.posted, self.now = {}, 0
         self.pipeline = Pipeline(settings, lambda event: None, lambda row: self.reporter.note(row))
         outbox = SimpleNamespace(stream="s", seq=0, backlog=0, dropped=0, full=bool)
-        self.reporter = Reporter(self.pipeline, outbox, {}, self.post, print)
+        self.reporter = Reporter(settings["device"], settings["mqtt"], self.pipeline, outbox, {}, self.post, print)
         for _ in range(3):
             self.feed(dict.fromkeys(NAMES, 16 / 3))
         self.entities = {name: json.loads(body) for name, body in self.posted.items() if name.startswith("homeass")}

@@ -8,6 +8,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from gaugewatch.core.messages.events import Event
+
     Record = tuple[int, str, bytes]
 
 BEFORE_ALL = -(1 << 62)
@@ -25,7 +27,7 @@ class Outbox:
     backlog: int
     dropped: int  # events that found no room, and so have no seq
 
-    def append(self, event: "dict[str, Any]") -> None:
+    def append(self, event: "Event") -> None:
         raise NotImplementedError
 
     def full(self) -> bool:

@@ -8,11 +8,31 @@ from gaugewatch.core.numeric.timestamps import FIRST_DATE, SECOND, iso
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
+    from typing import Any, Required
 
-    from gaugewatch.core.records import Sample
+    from gaugewatch.core.records import Evidence, Flag, Sample
 
-    Event = dict[str, Any]
+    class Event(Evidence, total=False):
+        """As docs/schema/event.json has it, before the outbox gives it `v`, `device`, `stream` and `seq`."""
+
+        time: Required[str]
+        channel: Required[str]
+        kind: Required[str]
+        state: Required[str]
+        detail: str
+        value: float | None
+        band: list[float | None]
+        raw: float
+        unit: str
+        elapsed: float
+        received: str
+        clock_trusted: bool
+        since: str
+        onset: str
+        due: str
+
+    SavedEpisodes = dict[str, tuple[str, int, int]]  # by kind: the detail, since when, and the patience
+
 
 VERSION = 1
 KINDS = ("missing", "range", "spike", "stuck", "gap", "shift", "fault", "extrapolation", "forecast")
@@ -30,15 +50,15 @@ def plain(value: "Any") -> "Any":
     return [plain(item) for item in value] if isinstance(value, (list, tuple)) else value
 
 
-def make_event(sample: "Sample", kind: str, state: str, fields: "dict[str, Any]") -> "Event":
+def make_event(sample: "Sample", kind: str, state: str, fields: "Flag") -> "Event":
     row, channel = sample.row, sample.channel
-    event = {"time": iso(row.time), "channel": channel.name, "kind": kind, "state": state}
+    event: Event = {"time": iso(row.time), "channel": channel.name, "kind": kind, "state": state}
     event["value"] = plain(sample.value)
     event["expected"] = plain(sample.expected)
     if sample.band == sample.band:
         event["band"] = plain((sample.expected - sample.band, sample.expected + sample.band))
     for key, value in fields.items():
-        event[key] = iso(value) if key in ("onset", "due") else plain(value)
+        event[key] = iso(value) if key in ("onset", "due", "since") else plain(value)  # type: ignore[literal-required,arg-type]
     if sample.raw != sample.value and isfinite(sample.raw):
         event["raw"] = plain(sample.raw)
     if channel.unit:
@@ -100,13 +120,13 @@ class Episodes:
             else:
                 self._persist(sample, kind, fields)
 
-    def state(self) -> "dict[str, list[Any]]":
-        return {kind: [episode.detail, episode.since, episode.patience] for kind, episode in self.standing.items()}
+    def state(self) -> "SavedEpisodes":
+        return {kind: (episode.detail, episode.since, episode.patience) for kind, episode in self.standing.items()}
 
-    def restore(self, state: "dict[str, list[Any]]") -> None:
+    def restore(self, state: "SavedEpisodes") -> None:
         self.standing = {kind: Episode(*saved) for kind, saved in state.items()}
 
-    def _persist(self, sample: "Sample", kind: str, fields: "dict[str, Any]") -> None:
+    def _persist(self, sample: "Sample", kind: str, fields: "Flag") -> None:
         now = sample.row.time
         episode = self.standing.get(kind)
         if episode is None:
@@ -138,4 +158,4 @@ class Episodes:
             del self.standing[kind]
             if kind in _HOVERING:
                 self._cleared[kind] = (episode.patience, sample.t, sample.t - episode.last_t)
-            self._publish(make_event(sample, kind, "cleared", {"detail": episode.detail, "since": iso(episode.since)}))
+            self._publish(make_event(sample, kind, "cleared", {"detail": episode.detail, "since": episode.since}))

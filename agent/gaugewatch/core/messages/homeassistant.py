@@ -7,10 +7,12 @@ from gaugewatch.core.messages.events import topic
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
+    from collections.abc import Callable, Mapping
+    from typing import Any, Protocol
 
-    from gaugewatch.core.channel import Channel
+    class Measured(Protocol):
+        unit: str
+
 
 _CHANNELS_AT_ONCE = 4  # a logger has no heap for all of the messages together
 # Home Assistant ignores an empty result, and takes None for unknown.
@@ -51,7 +53,7 @@ class Announcer:
         self._device, self._post = device, post
         self._announced: set[str] = set()
 
-    def announce(self, channels: "dict[str, Channel]") -> None:
+    def announce(self, channels: "Mapping[str, Measured]") -> None:
         if len(channels) == len(self._announced):
             return
         for name in [name for name in channels if name not in self._announced][:_CHANNELS_AT_ONCE]:

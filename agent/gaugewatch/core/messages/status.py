@@ -8,13 +8,25 @@ from gaugewatch.core.numeric.timestamps import SECOND, iso
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
+    from collections.abc import Callable, Mapping
+    from typing import Any, Protocol
 
     from gaugewatch.core.messages.delivery import Outbox
-    from gaugewatch.core.pipeline import Pipeline
+    from gaugewatch.core.messages.homeassistant import Measured
     from gaugewatch.core.protocols.instrument import PortHealth
     from gaugewatch.core.records import Row, Sample
+    from gaugewatch.core.settings import Messaging
+
+    class Watched(Protocol):
+        """What the status tells of a pipeline."""
+
+        readings: int
+        refused_values: int
+
+        @property
+        def channels(self) -> Mapping[str, Measured]: ...
+        def standing(self) -> dict[str, list[str]]: ...
+        def unseen(self) -> list[str]: ...
 
 
 def last_will(device: str, stream: str) -> bytes:
@@ -39,7 +51,9 @@ class Reporter:
 
     def __init__(
         self,
-        pipeline: "Pipeline",
+        device: str,
+        mqtt: "Messaging",
+        pipeline: "Watched",
         outbox: "Outbox",
         ports: "dict[str, PortHealth]",
         post: "Callable[[str, bytes, bool], None]",
@@ -49,8 +63,7 @@ class Reporter:
         self._tell = tell
         self._told: dict[str, str] = {}
         self._pipeline, self._outbox, self._ports, self._post = pipeline, outbox, ports, post
-        mqtt = pipeline.settings["mqtt"]
-        self._device = pipeline.settings["device"]
+        self._device = device
         self._status_every, self._values_every = int(mqtt["status_every"] * SECOND), int(mqtt["values_every"] * SECOND)
         self._status_at = self._values_at = 0
         self._news: Any = None
@@ -116,9 +129,7 @@ class Reporter:
             if health.cause:
                 problems[name] = "%s (%s) is %s: %s" % (name, health.place, health.state, health.cause)
         if all(health.readings >= 100 for health in self._ports.values()):
-            wanted = [name for name, options in pipeline.settings["channels"].items() if not options.get("ignore")]
-            wanted += [name for model in pipeline.models for name in model.needs()]
-            unseen = sorted({name for name in wanted if name not in pipeline.channels})
+            unseen = pipeline.unseen()
             if unseen:
                 problems["config"] = "no port has sent " + ", ".join(unseen)
         for subject in sorted(set(problems) | set(self._told)):

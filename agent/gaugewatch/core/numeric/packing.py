@@ -7,18 +7,19 @@ from struct import unpack_from
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any
+
+    Packed = tuple[float, str]
 
 
-def pack(values: "Sequence[float]") -> "list[Any]":
+def pack(values: "Sequence[float]") -> "Packed":
     """One of the values, and each value's distance from it as a 32-bit float."""
     origin = 0.0
     for value in values:
         if value == value:
             origin = value
-    return [origin, b2a_base64(bytes(array("f", [value - origin for value in values]))).decode().strip()]
+    return origin, b2a_base64(bytes(array("f", [value - origin for value in values]))).decode().strip()
 
 
-def unpack(packed: "list[Any]") -> "list[float]":
+def unpack(packed: "Packed") -> "list[float]":
     data = a2b_base64(packed[1].encode())
     return [packed[0] + distance for distance in unpack_from("%df" % (len(data) // 4), data)]

@@ -7,10 +7,17 @@ from gaugewatch.core.numeric.timestamps import SECOND
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, TypedDict
 
     from gaugewatch.core.records import Reading
+    from gaugewatch.core.settings import PortSettings
     from gaugewatch.core.stage import Protocol
+
+    class PortState(TypedDict):
+        v: int
+        type: str
+        state: Any  # which the protocol declares
+
 
 _GARBLED_BYTES = 600
 _SHORTEST_SILENCE = 5 * SECOND
@@ -21,15 +28,15 @@ _LONGEST_PATIENCE = 3600 * SECOND
 class Instrument:
     """What a port is in every shell: a name, a protocol with its checkpoint, and a state of health."""
 
-    def __init__(self, options: "dict[str, Any]", place: str, now: int) -> None:
+    def __init__(self, options: "PortSettings", place: str, now: int) -> None:
         self.name, self._options = options["name"], options
         self.protocol: Protocol = registry.build("protocols", options["protocol"])
         self.health = PortHealth(place, self.protocol, options["silence"], now)
 
-    def state(self) -> "dict[str, Any]":
+    def state(self) -> "PortState":
         return {"v": 1, "type": self._options["protocol"]["type"], "state": self.protocol.state()}
 
-    def restore(self, saved: "dict[str, Any]") -> None:
+    def restore(self, saved: "PortState") -> None:
         if saved["type"] == self._options["protocol"]["type"] and saved["state"] is not None:
             self.protocol.restore(saved["state"])
 

@@ -8,6 +8,8 @@ from gaugewatch.core.stage import Stage
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from gaugewatch.core.records import Sample
 
 SENTINELS = (-9999.0, -9999.9, -9999.99, -99999.0, -999.25)
@@ -16,7 +18,7 @@ SENTINELS = (-9999.0, -9999.9, -9999.99, -99999.0, -999.25)
 class Validity(Stage):
     """Applies gain and offset, and flags `missing` (judged on the raw value) and `range` (on the converted one)."""
 
-    def __init__(self, gain: float, offset: float, low: float, high: float, sentinels: "list[float]") -> None:
+    def __init__(self, gain: float, offset: float, low: float, high: float, sentinels: "Sequence[float]") -> None:
         self._gain, self._offset = gain, offset
         self._low, self._high = max(low, -HUGE), min(high, HUGE)
         self._sentinels = sentinels

@@ -7,7 +7,7 @@ import re
 import subprocess
 import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from gaugewatch.core import registry
 from gaugewatch.desk.flash.linker import Linker, source_of
@@ -15,7 +15,9 @@ from gaugewatch.desk.flash.prune import prune
 from gaugewatch.host import broker
 from gaugewatch.host.errors import Failure, UsageError, require
 
-Settings = dict[str, Any]
+if TYPE_CHECKING:
+    from gaugewatch.core.settings import BoardMqtt, BoardSettings, Certificates, MqttSettings, Settings
+
 SETTINGS_FILE = "gaugewatch.json"
 # The public API, which stays importable, and what chooses between ulab and plain Python on the board itself.
 _NUMERIC = ("siegel", "siegel_plain", "siegel_ulab", "order", "ring", "backend")
@@ -34,7 +36,7 @@ freeze_mpy("lib")
 """
 
 
-def _methods(settings: Settings) -> dict[str, type]:
+def _methods(settings: "Settings") -> dict[str, type]:
     channels = [settings["defaults"], *settings["channels"].values()]
     specs = [("protocols", port["protocol"]) for port in settings["ports"]]
     specs += [("models", spec) for spec in settings["models"]]
@@ -44,7 +46,7 @@ def _methods(settings: Settings) -> dict[str, type]:
     }
 
 
-def program(settings: Settings) -> str:
+def program(settings: "Settings") -> str:
     """The source of the shell, the core and the configured methods, as one module."""
     channels = [settings["defaults"], *settings["channels"].values()]
     texts = {"gaugewatch.core.registry": _REGISTRY}
@@ -77,7 +79,7 @@ def _compile(name: str, source: str) -> tuple[str, bytes]:
     return f"lib/{name}.mpy", code
 
 
-def _code(settings: Settings) -> dict[str, bytes]:
+def _code(settings: "Settings") -> dict[str, bytes]:
     sources = {"gaugewatch_board/__init__": program(settings)}
     for module in _APART:
         path = Path(source_of(module) or "")
@@ -90,7 +92,7 @@ def _der(path: str, label: str) -> list[bytes]:
     return [base64.b64decode(body) for body in re.findall(pattern, Path(path).read_text(errors="replace"))]
 
 
-def _certificates(mqtt: Settings, files: dict[str, bytes]) -> Settings:
+def _certificates(mqtt: "MqttSettings", files: dict[str, bytes]) -> "Certificates":
     if not mqtt["ca_file"]:
         raise UsageError("mqtt.ca_file is missing: a board has no certificate authorities of its own")
     broker.tls_context(mqtt)  # says what is wrong with a file
@@ -105,34 +107,46 @@ def _certificates(mqtt: Settings, files: dict[str, bytes]) -> Settings:
     return {"authorities": list(authorities), "client": list(client)}
 
 
-def _board_settings(settings: Settings, files: dict[str, bytes]) -> Settings:
+def _board_settings(settings: "Settings", files: dict[str, bytes]) -> "BoardSettings":
     """With everything resolved that a board cannot: the address, the passwords, the certificates."""
-    mqtt, logger = settings["mqtt"], settings["logger"]
+    mqtt, logger = settings["mqtt"], settings["logger"].copy()
     if not mqtt["url"] or not settings["ports"]:
         raise UsageError("a logger needs mqtt.url and a [[port]]")
     if any(port["format"][1] not in "NEO" for port in settings["ports"]):
         raise UsageError("port.format: a board has no mark or space parity")
     address = broker.parse_url(mqtt["url"])
     user = mqtt["username"] or address.username
-    kept = ("version", "keepalive", "rate", "confirm", "status_every", "values_every", "home_assistant")
-    board_mqtt = {key: mqtt[key] for key in kept} | {
+    board_mqtt: BoardMqtt = {
+        "version": mqtt["version"],
+        "keepalive": mqtt["keepalive"],
+        "rate": mqtt["rate"],
+        "confirm": mqtt["confirm"],
+        "status_every": mqtt["status_every"],
+        "values_every": mqtt["values_every"],
+        "home_assistant": mqtt["home_assistant"],
         "host": address.host.encode("idna").decode(),
         "port": address.port,
         "login": [text for text in (user, broker.password(mqtt)) if text is not None] if user else [],
         "tls": _certificates(mqtt, files) if address.tls else None,
     }
-    password = broker.secret("logger.wifi_password_file", logger["wifi_password_file"], "GAUGEWATCH_WIFI_PASSWORD")
-    board_logger = {key: value for key, value in logger.items() if key not in ("wifi_password_file", "heap_kb")}
-    shared = {key: settings[key] for key in ("device", "events", "ports", "defaults", "channels", "models")}
-    return shared | {
+    del logger["heap_kb"]
+    password_file = logger.pop("wifi_password_file")
+    logger["wifi_password"] = broker.secret("logger.wifi_password_file", password_file, "GAUGEWATCH_WIFI_PASSWORD")
+    return {
         "v": 1,
         "built": int(time.time()),
+        "device": settings["device"],
+        "events": settings["events"],
+        "ports": settings["ports"],
+        "defaults": settings["defaults"],
+        "channels": settings["channels"],
+        "models": settings["models"],
         "mqtt": board_mqtt,
-        "logger": board_logger | {"wifi_password": password},
+        "logger": logger,
     }
 
 
-def build(settings: Settings) -> dict[str, bytes]:
+def build(settings: "Settings") -> dict[str, bytes]:
     """Content by path, with `main.py` last: a board whose copy was cut short does not start."""
     files: dict[str, bytes] = {}
     board_settings = _board_settings(settings, files)

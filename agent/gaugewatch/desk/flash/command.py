@@ -5,13 +5,16 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gaugewatch import config
 from gaugewatch.desk.flash import board, bundle, heap
 from gaugewatch.desk.flash.linker import PACKAGES
 from gaugewatch.host.broker import parse_url
 from gaugewatch.host.errors import UsageError, require
+
+if TYPE_CHECKING:
+    from gaugewatch.core.settings import Settings
 
 OLDEST_FIRMWARE = [1, 23]  # the first with the `tls` module
 
@@ -23,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     target.add_argument("--out", metavar="DIR", type=Path, help="write the bundle to a folder instead")
 
 
-def _check_heap(settings: dict[str, Any], files: dict[str, bytes], free: int, word: int) -> str:
+def _check_heap(settings: "Settings", files: dict[str, bytes], free: int, word: int) -> str:
     parts = heap.estimate(settings, files, word)
     need = sum(parts.values())
     details = ", ".join(f"{size // 1024} for {part}" for part, size in parts.items() if size)
@@ -33,7 +36,7 @@ def _check_heap(settings: dict[str, Any], files: dict[str, bytes], free: int, wo
     return text
 
 
-def _check_board(facts: dict[str, Any], settings: dict[str, Any], files: dict[str, bytes]) -> None:
+def _check_board(facts: dict[str, Any], settings: "Settings", files: dict[str, bytes]) -> None:
     ours = files["lib/gaugewatch/__init__.mpy"][1]
     if facts["bytecode"] != ours:
         raise UsageError(f"the board runs bytecode {facts['bytecode']}, mpy-cross writes {ours}; update the older one")
@@ -55,7 +58,7 @@ def _write_out(files: dict[str, bytes], folder: Path) -> None:
     bundle.write(files, folder)
 
 
-def _slow_names(settings: dict[str, Any]) -> list[str]:
+def _slow_names(settings: "Settings") -> list[str]:
     """Those that go to the firmware's own look-up, which waits."""
     hosts = [parse_url(settings["mqtt"]["url"]).host, settings["logger"]["ntp"].partition(":")[0]]
     names = [host for host in hosts if host.strip("0123456789.") not in ("", "localhost")]

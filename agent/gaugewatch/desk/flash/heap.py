@@ -1,8 +1,9 @@
 """How much heap a config needs on a board: the pipeline is built and filled here, and sized by MicroPython's rules."""
 
+import copy
 import random
 from array import array
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from gaugewatch.core.numeric.siegel import RepeatedMedian
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
+
+if TYPE_CHECKING:
+    from gaugewatch.core.settings import Settings
 
 ASSUMED_CHANNELS = 4
 _MOST_ROWS = 3000
@@ -58,17 +62,15 @@ class _Sizer:
         return 0, []
 
 
-def _filled_pipeline(settings: dict[str, Any]) -> Pipeline:
+def _filled_pipeline(settings: "Settings") -> Pipeline:
     """Fed with related noise until learning is over and the windows are full."""
-    pipeline = Pipeline(settings | {"ports": []}, lambda _: None)
+    pipeline = Pipeline(copy.deepcopy(settings) | {"ports": []}, lambda _: None)
     listed = [name for name, options in settings["channels"].items() if not options.get("ignore")]
-    names = list(dict.fromkeys(listed + [name for model in pipeline.models for name in model.needs()]))
+    names = list(dict.fromkeys(listed + [name for model in pipeline.models for name in model.needs]))
     if not settings["defaults"].get("ignore"):
         names += [f"assumed {i}" for i in range(ASSUMED_CHANNELS - len(names))]
-    pipeline.settings["channels"] = {
-        name: {key: value for key, value in options.items() if key not in ("column", "port", "min", "max")}
-        for name, options in settings["channels"].items()
-    }
+    for options in pipeline.settings["channels"].values():
+        options.pop("column", None), options.pop("port", None), options.pop("min", None), options.pop("max", None)
     columns, noise = tuple(names), random.Random(0)
     rows = 100 + max([600 + spec.get("learn", 0) for spec in settings["models"] if spec["type"] == "diagnosis"] or [0])
     for row in range(min(rows, _MOST_ROWS)):
@@ -77,7 +79,7 @@ def _filled_pipeline(settings: dict[str, Any]) -> Pipeline:
     return pipeline
 
 
-def estimate(settings: dict[str, Any], files: dict[str, bytes], word: int) -> dict[str, int]:
+def estimate(settings: "Settings", files: dict[str, bytes], word: int) -> dict[str, int]:
     """Bytes by part, for a machine with words and floats of `word` bytes."""
     code = sum(len(content) for name, content in files.items() if name.endswith(".mpy"))
     pipeline = _filled_pipeline(settings)

@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from gaugewatch import config
 from gaugewatch.core import registry
@@ -18,6 +18,10 @@ from gaugewatch.desk import tables
 from gaugewatch.desk.replay.progress import Progress
 from gaugewatch.host.errors import UsageError, did_you_mean
 from gaugewatch.host.sheet import Sheet
+
+if TYPE_CHECKING:
+    from gaugewatch.core.messages.events import Event
+    from gaugewatch.core.settings import Settings
 
 STREAM = "000000"  # so that a replay repeats exactly
 WAVEFORM_KINDS = ("fault", "forecast")
@@ -62,7 +66,7 @@ def _configured(args: argparse.Namespace) -> dict[str, Any]:
     return given
 
 
-def _open_source(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
+def _open_source(args: argparse.Namespace, settings: "Settings") -> Any:
     if _is_waveform(args):
         from gaugewatch.desk.replay.waveforms import open_waveform
 
@@ -70,7 +74,7 @@ def _open_source(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
     return tables.open_table(args.file, args)
 
 
-def _fit_to_source(settings: dict[str, Any], source: Any, file: str) -> None:
+def _fit_to_source(settings: "Settings", source: Any, file: str) -> None:
     """A file is one source with known columns: report a config that names others."""
     settings["ports"] = []
     channels = settings["channels"]
@@ -101,7 +105,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 class _Outputs:
     """Passes rows and events on to the files that were asked for, and counts flags."""
 
-    def __init__(self, args: argparse.Namespace, settings: dict[str, Any], files: ExitStack) -> None:
+    def __init__(self, args: argparse.Namespace, settings: "Settings", files: ExitStack) -> None:
         def create(path: str | None) -> TextIO | None:
             return files.enter_context(open(path, "w", encoding="utf-8", newline="")) if path else None
 
@@ -118,7 +122,7 @@ class _Outputs:
         self._events, self._out = create(args.events), create(args.out)
         self._sheet: Sheet | None = None
 
-    def _event(self, event: dict[str, Any]) -> None:
+    def _event(self, event: "Event") -> None:
         self.seq += 1
         if self._events:
             self._events.write(encode(event, self._device, STREAM, self.seq).decode() + "\n")
@@ -133,7 +137,7 @@ class _Outputs:
             self.report.add_row(row)
         if self._out:
             if self._sheet is None:
-                self._sheet = Sheet(self.pipeline, row)
+                self._sheet = Sheet(row)
                 csv.writer(self._out, lineterminator="\n").writerow(self._sheet.header + ["_flag"] * self._waveform)
             line = self._sheet.line(row)
             if self._waveform:
@@ -158,7 +162,7 @@ def main(args: argparse.Namespace) -> None:
         _fit_to_source(settings, source, args.file)
         outputs = _Outputs(args, settings, files)
         for model in outputs.pipeline.models:
-            for needed in model.needs():
+            for needed in model.needs:
                 if needed not in source.names and needed not in settings["channels"]:
                     raise UsageError(f"{args.file}: a model needs '{needed}'; {did_you_mean(needed, source.names)}")
         progress = files.enter_context(Progress(Path(args.file).name))
@@ -173,7 +177,7 @@ def main(args: argparse.Namespace) -> None:
     for note in source.notes:
         _say(f"{args.file}: {note}")
     for model in outputs.pipeline.models:
-        if model.learning():
+        if model.learning:
             _say(f"{args.file}: it ended before the learning did, so nothing was judged. {model.describe()}")
     if outputs.report:
         outputs.report.write(args.report)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from gaugewatch.core.numeric.timestamps import FIRST_DATE, iso
 from gaugewatch.core.records import Row
 from gaugewatch.desk.pages.page import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Page, legend_above, time_axis
 from gaugewatch.desk.replay.trace import Trace
+
+if TYPE_CHECKING:
+    from gaugewatch.core.messages.events import Event
 
 MOST_PLOTS = 40
 MOST_BUCKETS = 1600  # a channel; fewer where there are many
@@ -26,14 +29,14 @@ FLAGS = {
     "extrapolation": (ORANGE, "outside what the model was fitted on, and not judged"),
     "forecast": (PINK, "a limit will be crossed"),
 }
-Event = dict[str, Any]
+Episode = dict[str, Any]  # the event that raised it, and its "end"
 
 
 def _stamp(text: str) -> str:
     return text.removesuffix("Z").removesuffix(".000").removesuffix("T00:00:00").replace("T", " ")
 
 
-def _when(event: Event) -> str:
+def _when(event: "Event | Episode") -> str:
     return f"{event['elapsed']:.10g}" if "elapsed" in event and abs(event["elapsed"]) < 1e8 else _stamp(event["time"])
 
 
@@ -47,8 +50,8 @@ class ReplayReport:
         self._traces: dict[str, Trace] = {}
         self._rows = self._first = self._last = 0
         self._timed = self._rising = True
-        self._episodes: list[Event] = []
-        self._open: dict[tuple[str, str], Event] = {}
+        self._episodes: list[Episode] = []
+        self._open: dict[tuple[str, str], Episode] = {}
         self._kinds: Counter[str] = Counter()
         self._raised: Counter[tuple[str, str]] = Counter()
 
@@ -62,7 +65,7 @@ class ReplayReport:
                 trace = self._traces[sample.channel.name] = Trace(sample.channel.unit, size)
             trace.add(sample, self._rows)
 
-    def add_event(self, event: Event) -> None:
+    def add_event(self, event: "Event") -> None:
         key = (event["channel"], event["kind"])
         if event["state"] == "cleared" and key in self._open:
             self._open.pop(key)["end"] = _when(event)
@@ -70,7 +73,7 @@ class ReplayReport:
             self._raised[key] += 1
             self._kinds[event["kind"]] += 1
             if self._kinds[event["kind"]] <= MOST_EPISODES:
-                self._open[key] = event | {"end": "" if event["kind"] in MOMENTARY else "still standing"}
+                self._open[key] = dict(event) | {"end": "" if event["kind"] in MOMENTARY else "still standing"}
                 self._episodes.append(self._open[key])
 
     @property

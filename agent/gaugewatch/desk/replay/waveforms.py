@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from gaugewatch.desk import tables
 from gaugewatch.desk.replay.wav import Wav
 from gaugewatch.host.errors import UsageError, did_you_mean
 
+if TYPE_CHECKING:
+    from gaugewatch.core.settings import Method, Settings
+
 DEFAULT_BLOCK = 512
 BLOCK_RANGE = (16, 65536)
 Block = tuple[int | None, np.ndarray]  # the time of the first sample, and the samples
@@ -29,7 +32,7 @@ class Waveform:
 
     names = FEATURES
 
-    def __init__(self, size: int, options: dict[str, Any]) -> None:
+    def __init__(self, size: int, options: "Method") -> None:
         self.units: dict[str, str] = {}
         self.notes: list[str] = []
         self.progress: Callable[[], float] = lambda: 0.0
@@ -107,7 +110,7 @@ class Waveform:
 
 
 @contextmanager
-def open_waveform(args: argparse.Namespace, settings: dict[str, Any]) -> Iterator[Waveform]:
+def open_waveform(args: argparse.Namespace, settings: "Settings") -> Iterator[Waveform]:
     size = DEFAULT_BLOCK if args.block is None else args.block
     if not BLOCK_RANGE[0] <= size <= BLOCK_RANGE[1]:
         raise UsageError(f"--block must be from {BLOCK_RANGE[0]} to {BLOCK_RANGE[1]}, not {size}")

@@ -4,7 +4,7 @@ import os
 import ssl
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
@@ -13,6 +13,9 @@ from paho.mqtt.properties import Properties
 from gaugewatch.core.messages.delivery import Dialect, answer_wait, reconnect_delay
 from gaugewatch.host import broker
 from gaugewatch.host.errors import Failure
+
+if TYPE_CHECKING:
+    from gaugewatch.core.settings import MqttSettings
 
 NAMED_SESSION_SECONDS = 30 * 86_400
 UNNAMED_SESSION_SECONDS = 300  # bridges a restart of the broker, and leaves no queue behind for long
@@ -35,7 +38,7 @@ class Link:
     """`topics` are pairs of filter and QoS. `say` hears each change of `state`."""
 
     def __init__(
-        self, mqtt: dict[str, Any], topics: list[tuple[str, int]], session: str | None, say: Callable[[str], None]
+        self, mqtt: "MqttSettings", topics: list[tuple[str, int]], session: str | None, say: Callable[[str], None]
     ) -> None:
         self.address = broker.parse_url(mqtt["url"])
         self.state = f"connecting to {self.address}"

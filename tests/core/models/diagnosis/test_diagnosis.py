@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 from gaugewatch import config
+from gaugewatch.core import checkpoint
 from gaugewatch.core.numeric.timestamps import SECOND, iso
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
@@ -30,8 +31,10 @@ def episodes(result):
     return [(event["channel"], event["state"]) for event in result.events if event["kind"] == "fault"]
 
 
-def checkpoint(pipeline):
-    return json.loads(json.dumps([pipeline.episode_state(), pipeline.learned_state()], allow_nan=False))
+def saved_state(pipeline):
+    return json.loads(
+        json.dumps([checkpoint.episode_state(pipeline), checkpoint.learned_state(pipeline)], allow_nan=False)
+    )
 
 
 def rows(columns, start, stop=None):
@@ -106,11 +109,11 @@ def test_the_preset_predicts_as_statsmodels_does_on_the_last_points():
 
 def test_points_found_faulty_afterwards_leave_the_model():
     columns = sensors(400)
-    clean = run(rows(columns, 0, 300), model=TRIO).pipeline.models[0].relations["a"].fit
+    clean = run(rows(columns, 0, 300), model=TRIO).pipeline.models[0].network.relations["a"].fit
     result = run(with_fault(columns, "a", 300, drift=0.0005), model=TRIO)
     assert episodes(result) == [("a", "raised")]
     delay = result.flagged("a", "fault").argmax() - 300
-    assert result.pipeline.models[0].relations["a"].fit.count - clean.count < 0.6 * delay
+    assert result.pipeline.models[0].network.relations["a"].fit.count - clean.count < 0.6 * delay
 
 
 def test_a_model_that_explains_little_predicts_nothing():
@@ -152,21 +155,21 @@ def test_each_configuration_has_its_coefficients(remembered, predicts):
 def test_a_restart_neither_relearns_nor_absorbs_a_fault(section):
     columns = with_fault(sensors(900), "a", 200, 0.1, end=850)
     before = run(rows(columns, 0, 250), **section)
-    after = run(rows(columns, 250), checkpoint(before.pipeline), **section)
+    after = run(rows(columns, 250), saved_state(before.pipeline), **section)
     assert episodes(before) + episodes(after) == [("a", "raised"), ("a", "cleared")]
     assert after.flagged("a", "fault")[:600].all() and np.isfinite(after.column("b", "expected")).all()
 
 
 def test_a_restart_while_learning_loses_no_readings():
     columns = sensors(130)
-    after = run(rows(columns, 60), checkpoint(run(rows(columns, 0, 60), learn=100).pipeline), learn=100)
+    after = run(rows(columns, 60), saved_state(run(rows(columns, 0, 60), learn=100).pipeline), learn=100)
     assert np.isfinite(after.column("a", "expected")[45:]).all()
 
 
 def test_a_changed_config_resets_only_what_it_touches():
     columns = sensors(230, "abcdef")
     models = [{"target": t, "terms": [p]} for t, p in ("ab", "cd", "ef")]
-    states = checkpoint(run(rows(columns, 0, 200), model=models).pipeline)
+    states = saved_state(run(rows(columns, 0, 200), model=models).pipeline)
     models[0]["terms"] = ["b", "b^2"]
     result = run(rows(columns, 200), states, {"channel": {"d": {"gain": 2.0}}}, model=models)
     assert [np.isfinite(result.column(name, "expected")).all() for name in "ace"] == [False, False, True]
@@ -180,7 +183,7 @@ def test_accepting_a_new_normal(beside):
     models = [{"target": name, "terms": [other for other in "abcde" if other != name]} for name in "abcde"]
     before = run(rows(columns, 0, 300), model=models)
     assert before.pipeline.accept("a") and not before.pipeline.accept("nothing")
-    after = run(rows(columns, 300), checkpoint(before.pipeline), model=models)
+    after = run(rows(columns, 300), saved_state(before.pipeline), model=models)
     assert not after.flagged("a", "fault").any() and after.flagged("b", "fault")[160:220].all()
     assert not after.pipeline.standing()
 
@@ -258,17 +261,18 @@ def test_the_example_fits_the_simulated_bench():
 def test_the_demo_names_the_drifting_sensor_on_micropython_across_a_restart(micropython):
     scenario = scenarios.build("bench")
     script = """
+from gaugewatch.core import checkpoint
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
 names, events, states, notices = tuple(DATA["lines"][0].split(",")[1:]), [], [], []
 for lines in (DATA["lines"][1:200], DATA["lines"][200:600], DATA["lines"][600:]):
     pipeline = Pipeline(DATA["settings"], events.append, on_notice=notices.append)
     for state in states:
-        pipeline.restore(json.loads(state))
+        checkpoint.restore(pipeline, json.loads(state))
     for line in lines:
         cells = line.split(",")
         pipeline.feed("port", Reading(names, [float(cell) for cell in cells[1:]], int(cells[0]) * 1000000), 0)
-    states = [json.dumps(pipeline.episode_state()), json.dumps(pipeline.learned_state())]
+    states = [json.dumps(checkpoint.episode_state(pipeline)), json.dumps(checkpoint.learned_state(pipeline))]
 print(json.dumps([notices, [[event["channel"], event["state"], event["elapsed"]] for event in events]]))
 """
     settings = config.settings_from(tomllib.loads(scenario.config) | {"defaults": BARE})

@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from gaugewatch import config
+from gaugewatch.core import checkpoint
 from gaugewatch.core.numeric.timestamps import parse_time
 from gaugewatch.host.errors import UsageError
 from gaugewatch_hil import offline
@@ -84,7 +85,7 @@ def test_an_episode_goes_on_through_a_restart():
     values = 60 + MINUTES / 10 + 0.1 * NOISE
     before = offline.run({"oil": values[:300]}, 60 * MINUTES[:300], tables())
     assert before.pipeline.standing() == {"oil": ["forecast"]}
-    states = [before.pipeline.episode_state()]
+    states = [checkpoint.episode_state(before.pipeline)]
     assert forecasts(values[300:], MINUTES[300:], states) == []
     assert [event["state"] for event in forecasts(70 + 0.1 * NOISE, states=states)] == ["cleared"]
 

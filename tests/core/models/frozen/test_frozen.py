@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from gaugewatch import config
+from gaugewatch.core import checkpoint
 from gaugewatch.core.models.frozen.model import Frozen
 from gaugewatch.core.numeric.timestamps import DAY, SECOND
 from gaugewatch.core.pipeline import Pipeline
@@ -37,7 +38,7 @@ def device(*models, states=(), tables=PLAIN):
     settings = config.settings_from(tables) | {"models": [{"type": "frozen", "document": model} for model in models]}
     result.pipeline = Pipeline(settings, result.events.append, result.keep)
     for state in states:
-        result.pipeline.restore(json.loads(json.dumps(state, allow_nan=False)))
+        checkpoint.restore(result.pipeline, json.loads(json.dumps(state, allow_nan=False)))
     return result
 
 
@@ -106,7 +107,7 @@ def test_extrapolation_raises_no_fault_however_wrong_the_model_is_there(model):
 def test_a_restart_keeps_memories_and_fault_and_takes_no_other_models_state(model):
     other = model | {"id": "other", "at_centre": model["at_centre"] + 5}
     before = play(device(other, model), UNTIL, 200, 5.0)
-    states = [before.pipeline.learned_state(), before.pipeline.episode_state()]
+    states = [checkpoint.learned_state(before.pipeline), checkpoint.episode_state(before.pipeline)]
     after = play(device(other, model, states=states), UNTIL + 200, 60, 5.0)
     play(before, UNTIL + 200, 60, 5.0)
     assert after.column("pendulum", "expected") == pytest.approx(before.column("pendulum", "expected")[200:])
@@ -186,6 +187,7 @@ def test_a_damaged_model_says_what_is_wrong(model, change, message):
 
 def test_micropython_gives_the_same_flags(micropython, model):
     script = """
+from gaugewatch.core import checkpoint
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import NAN, Reading
 out, names = [], ("level", "air", "pendulum")
@@ -194,7 +196,7 @@ def keep(row):
 pipeline = Pipeline(DATA["settings"], lambda event: None, keep)
 for time, values in DATA["rows"]:
     pipeline.feed("port", Reading(names, [NAN if v is None else v for v in values], time), time)
-pipeline.restore(json.loads(json.dumps(pipeline.learned_state())))
+checkpoint.restore(pipeline, json.loads(json.dumps(checkpoint.learned_state(pipeline))))
 print(json.dumps(out))
 """
     host = play(device(model), END_OF_FILE + 300, 700, np.arange(700) / 250)

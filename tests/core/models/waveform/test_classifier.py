@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gaugewatch import config
+from gaugewatch.core import checkpoint
 from gaugewatch.core.models.forecast.latch import Latch
 from gaugewatch.core.models.waveform.blocks import Blocks, frame
 from gaugewatch.core.numeric.timestamps import parse_time
@@ -22,10 +23,14 @@ class Agent:
         self.pipeline = Pipeline(config.settings_from(tables), self.events.append, self._keep, self.notices.append)
         self.protocol = Blocks(LEARN)
         if before:
-            saved = [before.pipeline.learned_state(), before.pipeline.episode_state(), before.protocol.state()]
+            saved = [
+                checkpoint.learned_state(before.pipeline),
+                checkpoint.episode_state(before.pipeline),
+                before.protocol.state(),
+            ]
             models, episodes, reference = json.loads(json.dumps(saved, allow_nan=False))
-            self.pipeline.restore(models)
-            self.pipeline.restore(episodes)
+            checkpoint.restore(self.pipeline, models)
+            checkpoint.restore(self.pipeline, episodes)
             self.protocol.restore(reference)
 
     def _keep(self, row):

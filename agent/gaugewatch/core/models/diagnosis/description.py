@@ -1,9 +1,14 @@
 """The models as config that can be pasted and edited."""
 
+from gaugewatch.core.models.diagnosis.options import CONFIGURATIONS, PRESETS, STALENESS, WARMUP
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from gaugewatch.core.models.diagnosis.learning import Course
+    from gaugewatch.core.models.diagnosis.network import Network
+    from gaugewatch.core.models.diagnosis.options import Options
     from gaugewatch.core.models.diagnosis.relation import Relation
 
 
@@ -26,15 +31,27 @@ def _remarks(relation: "Relation") -> "list[str]":
     return remarks
 
 
-def describe(
-    options: "dict[str, Any]", tolerance: "dict[str, float]", relations: "list[Relation]", left_out: "dict[str, str]"
-) -> str:
-    lines = ["[diagnosis]"] + ["%s = %s" % (key, toml(options[key])) for key in sorted(options)]
+def _changed(options: "Options") -> "dict[str, Any]":
+    window, min_r2 = PRESETS[options["preset"]]
+    usual = {"preset": "default", "window": window, "warmup": WARMUP, "min_r2": min_r2, "isolate": True, "skip": []}
+    usual.update({"configuration": "", "configurations": CONFIGURATIONS, "staleness": STALENESS})
+    return {key: value for key, value in options.items() if value != usual[key]}
+
+
+def describe(options: "Options", network: "Network", course: "Course | None") -> str:
+    if course and course.lesson:
+        counts = (course.lesson.count, course.lesson.size)
+        return "# Diagnosis has had %d of the %d readings to learn from, and has not chosen its models yet." % counts
+    if not network.relations:
+        return "# Diagnosis found nothing to watch: no channel is steady, or predicted by others."
+    changed, tolerance = _changed(options), network.tolerance
+    left_out = course.learned["left_out"] if course and course.learned else {}
+    lines = ["[diagnosis]"] + ["%s = %s" % (key, toml(changed[key])) for key in sorted(changed)]
     for reason in sorted(set(left_out.values())):
         lines.append("# No model (%s): %s" % (reason, toml(sorted([n for n in left_out if left_out[n] == reason]))))
     if tolerance:
         lines += ["", "[diagnosis.tolerance]"] + ["%s = %.4g" % (toml(n), tolerance[n]) for n in sorted(tolerance)]
-    for relation in relations:
+    for relation in [network.relations[name] for name in sorted(network.relations)]:
         lines += ["", "[[diagnosis.model]]", "target = " + toml(relation.target)]
         if relation.terms:
             lines.append("terms = " + toml([term.text for term in relation.terms]))

@@ -6,6 +6,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from gaugewatch.core.records import Flag
+
 _CREDIT, _MOST_CREDIT = 4.0, 24.0
 
 
@@ -38,10 +40,10 @@ class Fault:
         self.criterion = self.criteria.update(self.sign * offset / sigma, time)
         return bool(self.criterion) and self.size >= 0.7 * tolerance
 
-    def fields(self) -> "dict[str, Any]":
-        fields = {"detail": self.criterion, "criterion": self.criterion, "onset": self.onset}
+    def fields(self) -> "Flag":
+        fields: Flag = {"detail": self.criterion, "criterion": self.criterion, "onset": self.onset}
         if self.candidates:
-            fields.update(detail="ambiguous", candidates=self.candidates)
+            fields["detail"], fields["candidates"] = "ambiguous", self.candidates
         return fields
 
     def state(self) -> "list[Any]":

@@ -7,9 +7,16 @@ from gaugewatch.core.records import NAN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, TypedDict
 
     from gaugewatch.core.models.diagnosis.relation import Relation
+
+    class GroupState(TypedDict):
+        targets: list[str]
+        correlation: tuple[float, list[list[float]]]
+        pardoned: list[str]
+        faults: dict[str, list[Any]]
+
 
 _BLOCK = 32  # rows that are kept as evidence, and that join the correlation together
 _AGE = 400  # rows after which models that stand still count as old
@@ -92,15 +99,15 @@ class Group:
         self._record.clear()
         self._quiet = 0
 
-    def state(self) -> "dict[str, Any]":
+    def state(self) -> "GroupState":
         return {
             "targets": [relation.target for relation in self.relations],
-            "correlation": [self.correlation.weight, self.correlation.sums[:]],
+            "correlation": (self.correlation.weight, self.correlation.sums[:]),
             "pardoned": self._pardoned[:],
             "faults": {name: fault.state() for name, fault in self.faults.items()},
         }
 
-    def restore(self, state: "dict[str, Any]", kept: "list[str]") -> None:
+    def restore(self, state: "GroupState", kept: "list[str]") -> None:
         """Faults come back on the `kept` channels: those of which some model has survived."""
         if state["targets"] == [relation.target for relation in self.relations]:
             self.correlation.weight, self.correlation.sums = state["correlation"][0], list(state["correlation"][1])

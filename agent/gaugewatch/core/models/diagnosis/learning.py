@@ -1,5 +1,7 @@
 """`--learn N`: keeps the first readings, has the models chosen, and starts them from those readings."""
 
+from gaugewatch.core.models.diagnosis.relation import Relation
+from gaugewatch.core.models.diagnosis.selection import Selection
 from gaugewatch.core.numeric.order import ordered
 from gaugewatch.core.numeric.packing import pack, unpack
 from gaugewatch.core.numeric.ring import zeros
@@ -7,14 +9,24 @@ from gaugewatch.core.records import NAN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from typing import Any
+    from collections.abc import Callable, Iterator
+    from typing import Any, TypedDict
 
     from gaugewatch.core.models.diagnosis.group import Group
-    from gaugewatch.core.models.diagnosis.relation import Relation
+    from gaugewatch.core.models.diagnosis.network import Network
+    from gaugewatch.core.numeric.packing import Packed
+
+    class Learned(TypedDict):
+        """Each by channel."""
+
+        models: dict[str, list[str]]  # the terms
+        tolerance: dict[str, float]
+        left_out: dict[str, str]  # the reason
+
 
 MAX_CHANNELS = 100
 _STRAY = 6.0  # robust sigmas
+_WORK_A_ROW = 250000  # multiplications, while the models are being chosen
 
 
 class Lesson:
@@ -60,10 +72,10 @@ class Lesson:
         names = [name for name in self.columns if name != configuration]
         return commonest, {name: [v for v, key in zip(self.columns[name], keys) if key == commonest] for name in names}
 
-    def state(self) -> "dict[str, Any]":
+    def state(self) -> "dict[str, Packed]":
         return {name: pack(column[: self.count]) for name, column in self.columns.items()}
 
-    def restore(self, state: "dict[str, Any]") -> None:
+    def restore(self, state: "dict[str, Packed]") -> None:
         for name, packed in state.items():
             self.blank(name)
             values = unpack(packed)[: self.size]
@@ -92,3 +104,75 @@ def prime(group: "Group", fresh: "list[Relation]", columns: "dict[str, Any]") ->
         yield 30 * len(points) * len(names)
     if len(residuals) > 1 and min(map(len, residuals)):
         group.correlation.add(residuals, len(residuals[0]) / 32)
+
+
+class Course:
+    """Has a `lesson` until the models are chosen and at work in the network. `learned` then says what was chosen."""
+
+    def __init__(self, size: int, network: "Network", given_tolerance: "dict[str, float]") -> None:
+        self.lesson: Lesson | None = Lesson(size)
+        self.learned: Learned | None = None
+        self._size, self._network, self._given_tolerance = size, network, given_tolerance
+        self._choosing: Iterator[int] | None = None
+
+    def choose_a_little(self, configuration: str, ignores: "Callable[[str], bool]") -> bool:
+        """A live agent must not stall, so each row pays for a part of the choice. True when it is done."""
+        if not self.lesson or self.lesson.count < self._size:
+            return False
+        self._choosing = self._choosing or self._choose(self.lesson, configuration, ignores)
+        work = 0
+        for part in self._choosing:
+            work += part
+            if work >= _WORK_A_ROW:
+                return False
+        self.lesson = self._choosing = None
+        return True
+
+    def rescale(self, name: str, ratio: float) -> None:
+        """The channel's gain has changed by this ratio."""
+        if self.lesson:
+            self.lesson.blank(name)
+        elif self.learned and name in self.learned["tolerance"] and name not in self._given_tolerance:
+            self.learned["tolerance"][name] *= ratio
+            self._network.tolerance[name] = self.learned["tolerance"][name]
+
+    def restore(
+        self, lesson: "dict[str, Packed] | None", learned: "Learned | None", ignores: "Callable[[str], bool]"
+    ) -> None:
+        if self.lesson and lesson:
+            self.lesson.restore(lesson)
+        elif self.lesson and learned:
+            self._install(learned, ignores)
+            self.lesson = None
+
+    def _choose(self, lesson: Lesson, configured_by: str, ignores: "Callable[[str], bool]") -> "Iterator[int]":
+        network = self._network
+        configuration, columns = lesson.of_commonest(configured_by)
+        selection = Selection(columns, list(network.relations))
+        yield from selection.steps()
+        selection.left_out.update({name: "too many channels" for name in lesson.refused})  # noqa: C420
+        learned: Learned = {
+            "models": selection.models,
+            "tolerance": selection.tolerance,
+            "left_out": selection.left_out,
+        }
+        self._install(learned, ignores)
+        fresh = [network.relations[name] for name in selection.models]
+        network.select(configuration)
+        for group in network.groups:
+            for part in prime(group, fresh, columns):
+                yield part
+                network.select(configuration)  # the rows in between may have had another
+
+    def _install(self, learned: "Learned", ignores: "Callable[[str], bool]") -> None:
+        self.learned, network = learned, self._network
+        for target, terms in learned["models"].items():
+            relation = Relation(target, terms)
+            ignored = [name for name in relation.channels if ignores(name)]
+            if ignored and target not in ignored:
+                relation = Relation(target, [t.text for t in relation.terms if not set(t.channels) & set(ignored)])
+            if target not in network.relations and target not in ignored and bool(relation.terms) == bool(terms):
+                network.add(relation, self._size)
+        network.tolerance.update(learned["tolerance"])
+        network.tolerance.update(self._given_tolerance)
+        network.regroup()

@@ -12,9 +12,12 @@ from gaugewatch.core.stage import one_of, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, TypedDict
 
     from gaugewatch.core.models.terms.term import Term
+
+    # "is" has the target and the terms; a bank its configuration, its regression and the points that it needs.
+    RelationState = TypedDict("RelationState", {"is": list[str], "banks": list[list[Any]], "criteria": list[Any]})
 
 MAX_TERMS = 24
 MAX_WINDOW = 20000
@@ -198,11 +201,11 @@ class Relation:
     def identity(self) -> "list[str]":
         return [self.target] + ["".join(term.text.split()) for term in self.terms]
 
-    def state(self) -> "dict[str, Any]":
+    def state(self) -> "RelationState":
         banks = [[configuration, fit.state(), needed] for configuration, fit, needed in self._banks]
         return {"is": self.identity(), "banks": banks, "criteria": self.criteria.state()}
 
-    def restore(self, state: "dict[str, Any]") -> None:
+    def restore(self, state: "RelationState") -> None:
         self._banks = []
         for configuration, saved, needed in state["banks"]:
             self.fit = Regression(len(self.terms), self.size)

@@ -2,9 +2,8 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from gaugewatch.core.records import Sample
+    from gaugewatch.core.records import Flag, Sample
+    from gaugewatch.core.stage import Context
 
 _RELAPSE = 50  # holds
 _LONGEST = 1024  # first holds
@@ -17,18 +16,18 @@ class Latch:
     """
 
     def __init__(self, kind: str, hold: int) -> None:
-        self.fields: dict[str, Any] | None = None  # of the flag, while it stands
+        self.fields: Flag | None = None  # of the flag, while it stands
         self._kind = kind
         self._first_hold = self._hold = hold
         self._absent = _RELAPSE * hold
 
-    def resume(self, sample: "Sample") -> None:
+    def resume(self, context: "Context", channel: str) -> None:
         """Go on with an episode that stood before a restart."""
-        episode = sample.channel.episodes.standing.get(self._kind)
-        if episode:
-            self.fields, self._absent = {"detail": episode.detail}, 0
+        detail = context.standing(channel, self._kind)
+        if detail is not None:
+            self.fields, self._absent = {"detail": detail}, 0
 
-    def step(self, fields: "dict[str, Any] | None") -> None:
+    def step(self, fields: "Flag | None") -> None:
         """Take the fields of the flag, with its `detail`, or None if the condition is absent."""
         if fields is None:
             self._absent = min(self._absent + 1, _RELAPSE * self._hold)

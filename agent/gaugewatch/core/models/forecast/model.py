@@ -16,7 +16,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from gaugewatch.core.records import Row, Sample
+    from gaugewatch.core.records import Flag, Row, Sample
 
 _HISTORY = 40  # points
 _PACES = (8, 40, 200)  # points in a horizon
@@ -108,9 +108,7 @@ class LimitForecast(Model):
         self._farthest = 0.0  # in the standing episode
         self._turns: dict[str, list[Any]] = {}  # "high" or "low" -> [value, when it last mattered]
         self._told_sparse = False
-
-    def needs(self) -> "list[str]":
-        return [self._channel]
+        self.needs = [channel]
 
     def update(self, row: "Row") -> None:
         for sample in row.samples:
@@ -127,11 +125,11 @@ class LimitForecast(Model):
 
     def _meet(self, sample: "Sample") -> None:
         self._limits = [own if given is None else given for given, own in zip(self._given, sample.channel.limits)]
-        self._latch.resume(sample)
+        self._latch.resume(self.context, self._channel)
         if self._latch.fields:  # what it had seen is gone, so no turn can be learned from this episode
             self._farthest = HUGE if self._latch.fields["detail"] == "high" else -HUGE
         if self._limits == [-HUGE, HUGE]:
-            self.pipeline.notice("forecast: %s has no limit; give it min or max" % self._channel)
+            self.context.notice("forecast: %s has no limit; give it min or max" % self._channel)
 
     def _follow(self, now: int, value: float) -> bool:
         """Pass a reading on to the tracks. False while there are too few to judge by."""
@@ -156,7 +154,7 @@ class LimitForecast(Model):
                 track.restart()
         if not self._told_sparse and len(times) == SHORTEST and 6 * min(usual, now - times[-2]) > self._horizon:
             self._told_sparse = True
-            self.pipeline.notice("forecast: the horizon of %s must span at least 6 readings" % self._channel)
+            self.context.notice("forecast: the horizon of %s must span at least 6 readings" % self._channel)
         return any(track.bank.paths for track in self._tracks)
 
     def _scaled(self, value: float) -> float:
@@ -177,12 +175,12 @@ class LimitForecast(Model):
         if self._latch.fields is None and (limit - self._farthest) * direction > 0:
             self._turns[detail] = [self._farthest + (limit - self._farthest) / 5, now]
 
-    def _step(self, now: int, fields: "dict[str, Any] | None") -> None:
+    def _step(self, now: int, fields: "Flag | None") -> None:
         if fields or abs(now - self._judged) >= self._tracks[1].span:
             self._judged = now
             self._latch.step(fields)
 
-    def _expected(self, now: int, to_reported: int) -> "dict[str, Any] | None":
+    def _expected(self, now: int, to_reported: int) -> "Flag | None":
         """The fields of the flag, from the track that sees the limit soonest."""
         found = [(track.crossing, track.bank) for track in self._tracks if track.crossing]
         if not found:

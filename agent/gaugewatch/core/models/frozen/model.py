@@ -13,9 +13,16 @@ from gaugewatch.core.stage import Model
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, TypedDict
 
     from gaugewatch.core.records import Row, Sample
+    from gaugewatch.core.settings import ChannelOptions
+
+    class FrozenState(TypedDict):
+        id: list[str]  # the target, and the id of the fit
+        numbers: tuple[int | None, int | None, float, float, int, bool]
+        states: list[str]
+        watch: list[Any]
 
 
 def _damaged(field: str, cause: str) -> ValueError:
@@ -50,6 +57,7 @@ class Frozen(Model):
         self._inputs = sorted({name for term in self._terms for name in term.channels})
         if self._target in self._inputs:
             raise _damaged("terms", "use the target itself")
+        self.needs = [self._target] + self._inputs
         self._read("warm", lambda warm: list(map(self._recall, [saved["states"] for saved in warm])))
         self._recall(None)
         self._needs_date = bool(document["period"]) and any(term.timed for term in self._terms)
@@ -107,7 +115,7 @@ class Frozen(Model):
         """The inputs, and whether they can be trusted: the response is not to blame for a spike in the level."""
         values, trusted, step = {}, True, self._file["input_step"]
         for name in self._inputs:
-            sample = self.pipeline.aligned(row, name, step // 2 if name in present else 2 * step)
+            sample = self.context.aligned(row, name, step // 2 if name in present else 2 * step)
             # Rows without a time may arrive in one burst, so a value from an earlier one is of unknown age.
             if sample and (row.timed or self._file["period"] or sample.row is row or name not in present):
                 spike = sample.flags.get("spike") if sample.flags else None
@@ -164,14 +172,11 @@ class Frozen(Model):
             self._count = 1 if abs(residual - self._recent) > 4 * sigma else min(5, self._count + 1)
             self._recent += (residual - self._recent) / self._count
 
-    def needs(self) -> "list[str]":
-        return [self._target] + self._inputs
-
-    def covers(self, channel: str) -> bool:
-        return channel == self._target
-
-    def sparse(self, channel: str) -> bool:
-        return channel == self._target and self._file["sparse"]
+    def prepare(self, name: str, columns: "tuple[str, ...]", options: "ChannelOptions") -> None:
+        if name == self._target:
+            options["modelled"] = True
+            if self._file["sparse"]:
+                options.setdefault("sparse", True)
 
     def accept(self, channel: str) -> bool:
         """Shift the model by the mean of the last few residuals, as after a pendulum has been set up anew."""
@@ -186,15 +191,15 @@ class Frozen(Model):
         inputs = ", ".join(self._inputs) or "time"
         return "%s from %s, frozen: %s%s" % (self._target, inputs, self._file["about"], shifted)
 
-    def state(self) -> "Any":
+    def state(self) -> "FrozenState":
         return {
             "id": [self._target, self._file["id"]],
-            "numbers": [self._time, self._settled, self._offset, self._recent, self._count, self._outside],
+            "numbers": (self._time, self._settled, self._offset, self._recent, self._count, self._outside),
             "states": [memory.state() for memory in self._memories],
             "watch": self._watch.state(),
         }
 
-    def restore(self, state: "Any") -> None:
+    def restore(self, state: "FrozenState") -> None:
         """A new fit has another id, and so starts afresh from its own warm state."""
         if state["id"] == [self._target, self._file["id"]] and len(state["states"]) == len(self._memories):
             self._recall(state["states"])

@@ -13,9 +13,18 @@ from gaugewatch.core.stage import Model, one_of, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import TypedDict
 
-    from gaugewatch.core.records import Row, Sample
+    from gaugewatch.core.records import Flag, Row, Sample
+    from gaugewatch.core.settings import ChannelOptions
+
+    class ClassifierState(TypedDict):
+        v: int
+        name: str
+        window: str
+        centres: list[float]
+        spreads: list[float]
+
 
 STATE_VERSION = 1
 FOLLOW = ("variance", "ratio_mean", "ratio_max")  # the level, a broad change of the spectrum, and a new line
@@ -94,26 +103,25 @@ class Classifier(Model):
             return
         period = self._keep_time(row)
         features = self._features(row)
-        sample = self.pipeline.derive(row, self.name, NAN)
         if first and self.normal.centres:
-            self._fault.resume(sample)
-            self._forecast.resume(sample)
+            self._fault.resume(self.context, self.name)
+            self._forecast.resume(self.context, self.name)
+        distance = NAN
         if features and self.normal.centres:
-            sample.raw = sample.value = self._classify(features, row.time, period)
-            sample.channel.latest = sample
+            distance = self._classify(features, row.time, period)
         elif features:
             self._study(features)
-        self._mark(sample)
+        self._mark(self.context.derive(row, self.name, distance))
         if self._secondary:
             for name, value in sorted(self.bank.parameters(self._follow).items()):
-                self.pipeline.derive(row, self.name + "." + name, value if self.bank.paths else NAN)
+                self.context.derive(row, self.name + "." + name, value if self.bank.paths else NAN)
 
     def _reads(self, row: "Row") -> bool:
         if not self._places and self._port in (None, row.source):
-            source = self.pipeline.sources[row.source]
-            if source.names == FEATURES:
+            columns = self.context.columns(row)
+            if tuple([column for column, _ in columns]) == FEATURES:
                 self._port = row.source
-                self._places = {channel.name: i for i, channel in enumerate(source.layout) if channel}
+                self._places = {name: i for i, (_, name) in enumerate(columns) if name is not None}
         return bool(self._places) and row.source == self._port
 
     def _features(self, row: "Row") -> "list[float] | None":
@@ -144,7 +152,7 @@ class Classifier(Model):
                 self._advance(scores)
         elif not self._told_flat:
             self._told_flat = True
-            self.pipeline.notice(self.name + ": the signal is flat; such blocks do not count for learning")
+            self.context.notice(self.name + ": the signal is flat; such blocks do not count for learning")
 
     def _advance(self, scores: "list[float]") -> "tuple[list[float], list[list[float]]]":
         """Take a block's scores. Return every feature's running median, and the forecasts of the followed ones."""
@@ -174,7 +182,7 @@ class Classifier(Model):
             self._forecast.step(None if self._fault.fields else self._crossing(levels, paths, time, period))
         return distance
 
-    def _crossing(self, levels: "list[float]", paths: "list[list[float]]", time: int, period: int) -> "Any":
+    def _crossing(self, levels: "list[float]", paths: "list[list[float]]", time: int, period: int) -> "Flag | None":
         """The fields of `forecast` for the feature that is expected to pass the limit first, or None."""
         crossings = [
             (step, series)
@@ -187,11 +195,11 @@ class Classifier(Model):
             return None
         step, series = min(crossings)
         fields = self._fields(self._followed[series], levels)
-        fields.update(due=time + step * period, blocks=step, growth=self.bank.system.growth())
+        fields.update({"due": time + step * period, "blocks": step, "growth": self.bank.system.growth()})
         fields["interval"] = self.bank.interval(series, step)
         return fields
 
-    def _fields(self, feature: int, levels: "list[float]") -> "dict[str, Any]":
+    def _fields(self, feature: int, levels: "list[float]") -> "Flag":
         return {
             "detail": FEATURES[feature],
             "limit": self._limit,
@@ -202,10 +210,10 @@ class Classifier(Model):
         for latch in (self._fault, self._forecast, self._gap):
             latch.mark(sample)
         sample.usable = True  # even while learning, or episodes would outlast an `accept`
-        sample.channel.episodes.observe(sample, ("gap",))
 
-    def judges_spikes(self, columns: "tuple[str, ...]") -> bool:
-        return columns == FEATURES
+    def prepare(self, name: str, columns: "tuple[str, ...]", options: "ChannelOptions") -> None:
+        if columns == FEATURES and not options.get("detector_chosen"):  # a knock is this model's business
+            options["detector"] = {"type": "none"}
 
     def accept(self, channel: str) -> bool:
         if channel != self.name and channel not in self._places:
@@ -218,12 +226,12 @@ class Classifier(Model):
             return "%s: learning what is normal, %d of %d blocks" % (self.name, self.normal.seen, self._learn)
         return "%s: normal region learned; forecasting %s" % (self.name, ", ".join(self._follow))
 
-    def state(self) -> "Any":
+    def state(self) -> "ClassifierState | None":
         if not self.normal.centres:
             return None
-        region = {"centres": self.normal.centres, "spreads": self.normal.spreads}
-        return dict(region, v=STATE_VERSION, name=self.name, window=self._window)
+        centres, spreads = self.normal.centres, self.normal.spreads
+        return {"v": STATE_VERSION, "name": self.name, "window": self._window, "centres": centres, "spreads": spreads}
 
-    def restore(self, state: "Any") -> None:
+    def restore(self, state: "ClassifierState") -> None:
         if (state["v"], state["name"], state["window"]) == (STATE_VERSION, self.name, self._window):
             self.normal.adopt(state["centres"], state["spreads"])

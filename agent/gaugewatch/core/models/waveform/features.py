@@ -8,7 +8,16 @@ from gaugewatch.core.stage import one_of, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, NotRequired, TypedDict
+
+    class FeatureState(TypedDict):
+        v: int
+        window: str
+        reference: list[float]
+        learned: int
+        frozen: bool
+        rate: NotRequired[int]  # which the protocol adds
+
 
 STATE_VERSION = 1
 # Floors under the power of a line, so that its logarithm exists and shows the signal and not the FFT's rounding.
@@ -108,7 +117,7 @@ class Features:
         in_time = [mean, power * (size / (size - 1)), power + mean * mean] + shape
         return in_time + [line_mean * power, line_sd * power] + line_shape + against_reference + _signs(ratios)
 
-    def state(self) -> "dict[str, Any]":
+    def state(self) -> "FeatureState":
         return {
             "v": STATE_VERSION,
             "window": self._window,
@@ -117,7 +126,7 @@ class Features:
             "reference": self._reference.tolist(),
         }
 
-    def restore(self, state: "dict[str, Any]") -> None:
+    def restore(self, state: "FeatureState") -> None:
         """Take back a reference that was learned with this window and block size."""
         reference = state["reference"]
         fits = state["v"] == STATE_VERSION and state["window"] == self._window and len(reference) == self.size // 2

@@ -8,9 +8,7 @@ from gaugewatch.core.stage import Stage, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from gaugewatch.core.records import Sample
+    from gaugewatch.core.records import Findings, Sample
 
 AHEAD = 8  # samples on each side that show an outlier's type
 MAX_WIDTH = 100_000
@@ -26,7 +24,7 @@ class Windowed(Stage):
     def __init__(self, size: int, delay: int) -> None:
         self.delay = max(delay, AHEAD)
         self.values = Ring(max(size, self.delay + AHEAD + 1), floats=True)
-        self.fields: dict[str, Any] = {}  # what the method adds to the event
+        self.fields: Findings = {}  # what the method adds to the event
         self._held: list[Sample] = []
         self._past = Ring(AHEAD, floats=True)  # sound values only
         self._noise = Noise(3.0)  # of the differences
@@ -61,7 +59,9 @@ class Windowed(Stage):
             self._judge(sample)
         if self._run:
             self._run -= 1
-            sample.flag("spike", self._detail, expected=self._level(), **self.fields)
+            findings: Findings = {"expected": self._level()}
+            findings.update(self.fields)
+            sample.flag("spike", self._detail, **findings)
         else:
             if past.count and not sample.has("shift"):
                 move = abs(sample.value - past[-1])

@@ -1,0 +1,66 @@
+"""What a pipeline takes over a restart, as JSON data. It comes in two parts, which are stored at different paces."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, NotRequired, TypedDict, final
+
+    from gaugewatch.core.channel import ChannelState
+    from gaugewatch.core.pipeline import Pipeline
+    from gaugewatch.core.protocols.instrument import PortState
+
+    @final
+    class EpisodeState(TypedDict):
+        v: int
+        channels: dict[str, ChannelState]
+
+    @final
+    class LearnedState(TypedDict):
+        v: int
+        columns: list[tuple[str, str, str, str, float | None]]  # channel, port, column, unit, resting value
+        models: list[tuple[str, Any]]  # the type, and a state that the model declares
+        ports: NotRequired[dict[str, PortState]]  # on a logger; a box stores each port apart
+
+
+VERSION = 1
+
+
+def episode_state(pipeline: "Pipeline") -> "EpisodeState":
+    """Small, and to be stored in the same commit as the events, so that none is raised twice or never cleared."""
+    episodes = dict(pipeline.roster.awaited)
+    for name, channel in pipeline.channels.items():
+        if channel.episodes.standing:
+            episodes[name] = channel.state()
+    return {"v": VERSION, "channels": episodes}
+
+
+def learned_state(pipeline: "Pipeline") -> "LearnedState":
+    """The channels that each port has, and the models. Large, and to be stored now and then."""
+    columns = [
+        (channel.name, source.name, column, channel.unit, channel.stuck.rest if channel.stuck else None)
+        for source in pipeline.roster.sources.values()
+        for column, channel in source.active().items()
+    ]
+    models = [(spec["type"], model.state()) for spec, model in zip(pipeline.settings["models"], pipeline.models)]
+    return {"v": VERSION, "columns": columns, "models": models}
+
+
+def restore(pipeline: "Pipeline", state: "EpisodeState | LearnedState") -> None:
+    """Take back the episodes and then what was learned, before the first reading."""
+    if state["v"] != VERSION:
+        raise ValueError("checkpoint has version %s; this release reads %d" % (state["v"], VERSION))
+    if "channels" in state:
+        pipeline.roster.awaited.update(state["channels"])
+        return
+    ports = [port["name"] for port in pipeline.settings["ports"]]
+    # A port that stays away can then be reported, and a name that two ports share goes to the one that had it.
+    known = [entry for entry in state["columns"] if entry[1] in ports]
+    for _, port, column, unit, rest in [e for e in known if e[0] == e[2]] + [e for e in known if e[0] != e[2]]:
+        source = pipeline.roster.source(port)
+        source.names = tuple([entry[2] for entry in known if entry[1] == port])
+        channel = pipeline.roster.channel_of(source, column, {column: unit})
+        if channel and channel.stuck:
+            channel.stuck.rest = rest
+    for kind, saved in state["models"]:
+        for spec, model in zip(pipeline.settings["models"], pipeline.models):
+            if spec["type"] == kind and saved is not None:
+                model.restore(saved)  # each takes only what is its own

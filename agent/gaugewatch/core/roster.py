@@ -1,0 +1,112 @@
+"""Which channels there are, what they are called, and which column of which source feeds each."""
+
+from gaugewatch.core.channel import Channel
+from gaugewatch.core.messages.events import Episodes
+from gaugewatch.core.numeric.timestamps import FIRST_DATE
+from gaugewatch.core.records import Sample
+from gaugewatch.core.source import Source
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from gaugewatch.core.channel import ChannelState
+    from gaugewatch.core.messages.events import Event
+    from gaugewatch.core.records import Row
+    from gaugewatch.core.settings import ChannelOptions, PipelineSettings
+    from gaugewatch.core.stage import Model
+
+MAX_CHANNELS = 512
+
+
+class Roster:
+    """Makes a channel when its column first appears. It is also the `Context` through which models see the channels."""
+
+    def __init__(
+        self,
+        settings: "PipelineSettings",
+        models: "list[Model]",
+        on_event: "Callable[[Event], None]",
+        notice: "Callable[[str], None]",
+    ) -> None:
+        self.channels: dict[str, Channel] = {}
+        self.sources: dict[str, Source] = {}
+        self.awaited: dict[str, ChannelState] = {}  # from a checkpoint, for channels that have not yet come back
+        self.notice = notice
+        self._settings, self._models, self._on_event = settings, models, on_event
+
+    def source(self, port: str) -> Source:
+        if port not in self.sources:
+            self.sources[port] = Source(port)
+        return self.sources[port]
+
+    def channel_of(self, source: Source, column: str, units: "dict[str, str] | None") -> "Channel | None":
+        """None for a column that is ignored, or beyond the limit on channels."""
+        if column in source.channels:
+            return source.channels[column]
+        name = self._name_of(source.name, column)
+        if self.ignores(name) or len(self.channels) >= MAX_CHANNELS:
+            return None
+        if name in self.channels:
+            name = source.name + "." + column
+        options = self._options_of(name).copy()
+        if units and "gain" not in options and "offset" not in options:
+            options.setdefault("unit", units.get(column, ""))
+        channel = source.channels[column] = self._add(name, source.names, options)
+        source.patience = max(source.patience, 8 * (channel.delay + 1))
+        return channel
+
+    def ignores(self, name: str) -> bool:
+        return bool(self._options_of(name).get("ignore"))
+
+    def columns(self, row: "Row") -> "list[tuple[str, str | None]]":
+        source = self.sources[row.source]
+        return [(column, channel.name if channel else None) for column, channel in zip(source.names, source.layout)]
+
+    def aligned(self, row: "Row", name: str, staleness: int) -> "Sample | None":
+        channel = self.channels.get(name)
+        sample = channel.latest if channel else None
+        if sample is None or sample.row is row:
+            return sample
+        other = sample.row
+        dated = row.timed and other.timed and (row.source == other.source or min(row.time, other.time) >= FIRST_DATE)
+        age = row.time - other.time if dated else row.clock - other.clock
+        return sample if abs(age) <= staleness else None
+
+    def derive(self, row: "Row", name: str, value: float) -> Sample:
+        channel = self.channels.get(name)
+        if channel is None:
+            channel = self._add(name, (), {"detector": {"type": "none"}, "filter": {"type": "none"}})
+            channel.late_kinds = ("gap",) + channel.late_kinds
+        sample = Sample(channel, row, row.samples[0].t, value)
+        sample.usable = value == value
+        row.samples.append(sample)
+        if sample.usable:
+            channel.latest = sample
+        return sample
+
+    def standing(self, name: str, kind: str) -> "str | None":
+        state = self.channels[name].state() if name in self.channels else self.awaited.get(name)
+        return state["standing"][kind][0] if state and kind in state["standing"] else None
+
+    def _name_of(self, port: str, column: str) -> str:
+        configured = self._settings["channels"]
+        for name, options in configured.items():
+            if options.get("column", name) == column and options.get("port", port) == port:
+                return name
+        # With several ports, a bare "ch1" would go to whichever port happened to speak first.
+        numbered = column[:2] == "ch" and column[2:].isdigit() and len(self._settings["ports"]) > 1
+        return port + "." + column if numbered or column in configured else column
+
+    def _options_of(self, name: str) -> "ChannelOptions":
+        return self._settings["channels"].get(name, self._settings["defaults"])
+
+    def _add(self, name: str, columns: "tuple[str, ...]", options: "ChannelOptions") -> Channel:
+        for model in self._models:
+            model.prepare(name, columns, options)
+        events = self._settings["events"]
+        episodes = Episodes(self._on_event, events["remind"], events["every_sample"])
+        channel = self.channels[name] = Channel(name, options, episodes)
+        if name in self.awaited:
+            channel.restore(self.awaited.pop(name))
+        return channel

@@ -1,0 +1,115 @@
+"""The keys of a validated config, for the type checker. `gaugewatch.config` makes it, and says what each key means."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, NotRequired, TypedDict
+
+    # "type" names a method in the registry. The other keys are the arguments of its constructor, and typed there.
+    Method = dict[str, Any]
+
+    class ChannelOptions(TypedDict, total=False):
+        column: str
+        port: str
+        unit: str
+        gain: float
+        offset: float
+        min: float
+        max: float
+        sentinels: list[float]
+        sparse: bool
+        stuck: bool | int
+        gap: bool | float
+        detector: Method
+        filter: Method
+        treatment: str
+        ignore: bool
+        detector_chosen: bool  # no key of the config: whether `detector` was given there
+        modelled: bool  # nor this: a model sets it if the channel has, or may come to have, an expected value
+
+    class PortSettings(TypedDict):
+        path: str | None
+        uart: int
+        tx: int | None
+        rx: int | None
+        name: str
+        baud: int
+        format: str
+        protocol: Method
+        silence: float | None
+
+    class EventSettings(TypedDict):
+        remind: float
+        every_sample: bool
+
+    class PipelineSettings(TypedDict):
+        """What the core reads, in every shell."""
+
+        device: str
+        ports: list[PortSettings]
+        defaults: ChannelOptions
+        channels: dict[str, ChannelOptions]
+        models: list[Method]
+        events: EventSettings
+
+    class Messaging(TypedDict):
+        """The part of [mqtt] that is the same on a box and on a logger."""
+
+        keepalive: int
+        rate: float
+        version: str
+        confirm: bool
+        status_every: float
+        values_every: float
+        home_assistant: bool
+
+    class MqttSettings(Messaging):
+        url: str | None
+        username: str | None
+        password_file: str | None
+        password_env: str
+        ca_file: str | None
+        cert_file: str | None
+        key_file: str | None
+
+    class LoggerSettings(TypedDict):
+        wifi: str | None
+        ntp: str
+        outbox_kb: int
+        commit_every: float
+        watchdog: bool
+        grace: float
+        recovery_pin: int | None
+        wifi_password_file: NotRequired[str | None]  # these two stay at the desk
+        heap_kb: NotRequired[int]
+        wifi_password: NotRequired[str | None]  # and this goes to the board
+
+    class StoreSettings(TypedDict):
+        readings_mb: float
+        commit_every: float
+        max_events: int
+
+    class Settings(PipelineSettings):
+        state_dir: str | None
+        mqtt: MqttSettings
+        logger: LoggerSettings
+        store: StoreSettings
+
+    class Certificates(TypedDict):
+        """Names of files on the board."""
+
+        authorities: list[str]
+        client: list[str]
+
+    class BoardMqtt(Messaging):
+        host: str
+        port: int
+        login: list[str]
+        tls: Certificates | None
+
+    class BoardSettings(PipelineSettings):
+        """What `flash` makes of `Settings`, with everything resolved that a board cannot."""
+
+        v: int
+        built: int
+        mqtt: BoardMqtt
+        logger: LoggerSettings
