@@ -153,7 +153,7 @@ def test_after_a_restart_names_stay_with_their_ports_and_an_absent_one_is_a_gap(
     before, after = Pipeline(settings, print), Pipeline(settings, events.append)
     for port in ("port2", "port1"):
         before.feed(port, Reading(("x",), [1.0]), 0)
-    after.restore(json.loads(json.dumps(before.learned_state())))
+    checkpoint.restore(after, json.loads(json.dumps(checkpoint.learned_state(before))))
     after.feed("port1", Reading(("x",), [np.nan]), 0)
     after.report_outage("port2", "absent", 0, 0)
     assert [(event["channel"], event["kind"]) for event in events] == [("port1.x", "missing"), ("x", "gap")]

@@ -98,8 +98,8 @@ class Sample:
         self.raw = self.value = raw
 
     def flag(self, kind: str, detail: str, **fields: "Unpack[Findings]") -> None:
-        flag: Flag = {"detail": detail}
-        flag.update(fields)
+        flag: Flag = fields  # type: ignore[assignment]  # the next line makes it one
+        flag["detail"] = detail
         if self.flags is None:
             self.flags = {}
         self.flags[kind] = flag
