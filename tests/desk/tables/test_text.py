@@ -195,7 +195,7 @@ def test_another_code_page_is_pointed_out(read):
         (b"", (), "empty"),
         ("time,a\n", (), "no rows of numbers"),
         (random.Random(1).randbytes(5000), (), "binary"),
-        (gzip.compress(CLEAN.encode()), (), "compressed"),
+        (gzip.compress(CLEAN.encode(), mtime=0), (), "compressed"),
         (b"PK\x03\x04 and no more", (), "damaged"),
         ("1" * 300_000, (), "line 1 is longer"),
         ("1," * 3000, (), "more than 2000 columns"),
