@@ -10,13 +10,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gaugewatch.core import registry
+from gaugewatch.core.models.terms.parser import outline
+from gaugewatch.desk.flash import shrink
 from gaugewatch.desk.flash.linker import Linker, source_of
 from gaugewatch.desk.flash.prune import prune
 from gaugewatch.host import broker
 from gaugewatch.host.errors import Failure, UsageError, require
 
 if TYPE_CHECKING:
-    from gaugewatch.core.settings import BoardMqtt, BoardSettings, Certificates, MqttSettings, Settings
+    from gaugewatch.core.settings import BoardMqtt, BoardSettings, Certificates, Method, MqttSettings, Settings
 
 SETTINGS_FILE = "gaugewatch.json"
 # The public API, which stays importable, and what chooses between ulab and plain Python on the board itself.
@@ -52,6 +54,10 @@ def program(settings: "Settings") -> str:
     texts = {"gaugewatch.core.registry": _REGISTRY}
     if all(options.get("treatment", "flag") == "flag" for options in channels):
         texts["gaugewatch.core.signal.treatment"] = "Treatment = None"
+    if not any(options.get("gross", options["detector"]["type"] != "none") for options in channels):
+        texts["gaugewatch.core.signal.gross"] = "Gross, DETAILS = None, ()"
+    if all(spec["type"] != "diagnosis" for spec in settings["models"]):
+        texts["gaugewatch.core.models.terms.parser"] = "parse = None"
     if not settings["mqtt"]["home_assistant"]:
         texts["gaugewatch.core.messages.homeassistant"] = "Announcer = None"
     linker = Linker(set(_APART), texts)
@@ -64,7 +70,9 @@ def program(settings: "Settings") -> str:
     tree = linker.join()
     table = ", ".join(f"{key!r}: {name}" for key, name in methods.items())
     tree.body += ast.parse(f"{name_of('gaugewatch.core.registry', 'methods')}.update({{{table}}})").body
+    shrink.drop_checks(tree)
     prune(tree, main)
+    shrink.share_names(tree)
     return ast.unparse(ast.fix_missing_locations(tree))
 
 
@@ -107,6 +115,12 @@ def _certificates(mqtt: "MqttSettings", files: dict[str, bytes]) -> "Certificate
     return {"authorities": list(authorities), "client": list(client)}
 
 
+def _parsed(spec: "Method") -> "Method":
+    if spec["type"] != "frozen":
+        return spec
+    return spec | {"document": spec["document"] | {"terms": [outline(text) for text in spec["document"]["terms"]]}}
+
+
 def _board_settings(settings: "Settings", files: dict[str, bytes]) -> "BoardSettings":
     """With everything resolved that a board cannot: the address, the passwords, the certificates."""
     mqtt, logger = settings["mqtt"], settings["logger"].copy()
@@ -140,7 +154,7 @@ def _board_settings(settings: "Settings", files: dict[str, bytes]) -> "BoardSett
         "ports": settings["ports"],
         "defaults": settings["defaults"],
         "channels": settings["channels"],
-        "models": settings["models"],
+        "models": [_parsed(spec) for spec in settings["models"]],
         "mqtt": board_mqtt,
         "logger": logger,
     }

@@ -1,6 +1,6 @@
 """Joins the modules that a board needs into one, since every module and imported name costs it heap.
 
-Nothing is rewritten but names: imports go, integer constants become their values, and a top-level name that two
+Nothing is rewritten but names: imports go, simple constants become their values, and a top-level name that two
 modules share gets an underscore.
 """
 
@@ -13,6 +13,7 @@ from pathlib import Path
 PACKAGES = ("gaugewatch", "gaugewatch_board")
 _HOST_ONLY = ("TYPE_CHECKING", "sys.implementation.name != 'micropython'")
 _HOST_NAMES = ("TYPE_CHECKING", "__slots__", "__all__", "PARTS")
+_INLINED = (int, float, str)
 _SCOPES = ast.FunctionDef | ast.Lambda | ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
 
 
@@ -60,6 +61,14 @@ def bound(node: ast.AST) -> Iterator[str]:
             yield from bound(child)
 
 
+def _one_by_one(statement: ast.stmt) -> list[ast.stmt]:
+    """`A, B = 1, 2` as two statements."""
+    match statement:
+        case ast.Assign([ast.Tuple(names)], ast.Tuple(values)):
+            return [ast.Assign([name], value, lineno=0) for name, value in zip(names, values, strict=True)]
+    return [statement]
+
+
 class _Module(ast.NodeTransformer):
     """Gives one module's global names their meaning in the joined program."""
 
@@ -74,7 +83,8 @@ class _Module(ast.NodeTransformer):
 
     def link_top_level(self) -> None:
         """Before any function, whose imports on demand may lead back here."""
-        self.tree.body = [s if isinstance(s, ast.FunctionDef | ast.ClassDef) else self._top(s) for s in self.tree.body]
+        body = [single for statement in self.tree.body for single in _one_by_one(statement)]
+        self.tree.body = [s if isinstance(s, ast.FunctionDef | ast.ClassDef) else self._top(s) for s in body]
 
     def link_functions(self) -> None:
         for statement in self.tree.body:
@@ -87,7 +97,7 @@ class _Module(ast.NodeTransformer):
         if name.isidentifier() and name.isupper() and isinstance(statement, ast.Assign):
             literals = ast.Constant | ast.BinOp | ast.UnaryOp | ast.operator | ast.unaryop
             parts = list(ast.walk(statement.value))
-            if all(isinstance(part, literals) and type(getattr(part, "value", 0)) is int for part in parts):
+            if all(isinstance(part, literals) and type(getattr(part, "value", 0)) in _INLINED for part in parts):
                 self.names[name] = statement.value
                 return ast.Pass()
         return statement

@@ -4,6 +4,7 @@ import sys
 from math import isfinite, sqrt
 
 from gaugewatch.core.models.frozen.watch import Watch
+from gaugewatch.core.models.terms.builder import build
 from gaugewatch.core.models.terms.dam import unpack
 from gaugewatch.core.models.terms.parser import parse
 from gaugewatch.core.models.terms.seasons import bridge, longest_pause
@@ -47,11 +48,11 @@ class Frozen(Model):
             document = dict(document)  # below, what has been read is dropped: a board needs the room
         self._file = document
         self._target: str = document["target"]
-        self._terms = self._read("terms", lambda texts: [parse(text) for text in texts])
+        self._terms = self._read("terms", lambda texts: [parse(t) if isinstance(t, str) else build(t) for t in texts])
         size = len(self._terms)
         self._centres = self._read("centres", unpack, size)
         self._sphere = self._read("sphere", unpack, size * (size + 1) // 2)
-        del document["centres"], document["sphere"]
+        del document["terms"], document["centres"], document["sphere"]
         self._x = zeros(size)
         self._memories = [memory for term in self._terms for memory in term.memories]
         self._inputs = sorted({name for term in self._terms for name in term.channels})

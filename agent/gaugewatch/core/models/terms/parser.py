@@ -9,12 +9,15 @@ atom    = number | channel | quoted channel | "(" term ")" | function "(" term {
 
 import math
 
-from gaugewatch.core.models.terms.term import FUNCTIONS, MARKS, QUOTES, Term
-from gaugewatch.core.stage import within
+from gaugewatch.core.models.terms.builder import build
+from gaugewatch.core.models.terms.term import FUNCTIONS, MARKS, QUOTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from gaugewatch.core.models.terms.builder import Outline
+    from gaugewatch.core.models.terms.term import Term
 
 MAX_TOKENS = 64
 MAX_NESTING = 6  # a board's stack is small
@@ -70,44 +73,28 @@ def _number(word: str) -> float:
     raise ValueError("'%s' is no number; put a name that starts with a digit in quotes" % word)
 
 
-def _dam_function(name: str, arguments: "list[Any]") -> "Any":
-    from gaugewatch.core.models.terms import dam
-
+def _check_form(name: str, arguments: "list[Any]") -> None:
     usage, forms = _FORMS[name]
     kinds = ["n" if isinstance(a, float) else "d" if name == "decay" and isinstance(a, str) else "x" for a in arguments]
     if "".join(kinds) not in forms:
         raise ValueError("write %s(%s)" % (name, usage))
-    if name == "cheb":
-        return dam.Chebyshev(*arguments)
-    if name == "decay":
-        return dam.Decay(*arguments)
-    if name in ("sin_year", "cos_year"):
-        return dam.Harmonic(math.sin if name == "sin_year" else math.cos, arguments[0])
-    source, size = arguments[:2]
-    if name == "heat":
-        diffusivity = arguments[2] if arguments[2:] else 0.1  # m² a day, for concrete
-        within("metres", size, 0.01, 100)
-        within("diffusivity", diffusivity, 0.001, 100)
-        return dam.Lags(source, size * size / diffusivity, *dam.HEAT)
-    within("days", size, 0.0001, 10_000)
-    return dam.Mean(source, size) if name == "mean" else dam.Lags(source, size)
 
 
 class _Parser:
     def __init__(self, text: str) -> None:
         self.tokens = _tokens(text)
         self.channels: list[str] = []
-        self.memories: list[Any] = []
         self.timed = False
 
     def take(self, marks: "tuple[str, ...]") -> "Any":
         return self.tokens.pop(0) if self.tokens and self.tokens[0] in marks else None
 
     def expression(self, depth: int, level: int = 0) -> "Any":
-        node, mark = None, ""
+        node: Any = None
+        mark = ""
         while mark is not None:
             operand = self.expression(depth, level + 1) if level < 2 else self.power(depth)
-            node = (mark, node, operand) if mark else operand
+            node = [mark, node, operand] if mark else operand
             mark = self.take(_LEVELS[level])
         return node
 
@@ -116,7 +103,7 @@ class _Parser:
             raise ValueError("it is nested more than %d deep" % MAX_NESTING)
         if self.take(("-",)):
             node = self.power(depth + 1)
-            return -node if isinstance(node, float) else ("-", 0.0, node)
+            return -node if isinstance(node, float) else ["-", 0.0, node]
         token = self.tokens.pop(0) if self.tokens else ""
         if token == "(":
             node = self.arguments(depth, ())[0]
@@ -133,7 +120,7 @@ class _Parser:
             node = token[0]
             if node not in self.channels:
                 self.channels.append(node)
-        return ("^", node, self.power(depth + 1)) if self.take(("^",)) else node
+        return ["^", node, self.power(depth + 1)] if self.take(("^",)) else node
 
     def arguments(self, depth: int, separators: "tuple[str, ...]") -> "list[Any]":
         nodes = [self.expression(depth + 1)]
@@ -145,30 +132,32 @@ class _Parser:
 
     def call(self, name: str, arguments: "list[Any]") -> "Any":
         if name in _FORMS:
-            node = _dam_function(name, arguments)
+            _check_form(name, arguments)
             self.timed = self.timed or name != "cheb"
-            if hasattr(node, "restore"):
-                self.memories.append(node)
-            return node
+            return [name] + arguments
         if name not in FUNCTIONS:
             known = ", ".join(sorted(FUNCTIONS) + sorted(_FORMS))
             raise ValueError("unknown function '%s'; choose from %s" % (name, known))
         if len(arguments) != 1:
             raise ValueError("%s takes one argument" % name)
-        return (name, arguments[0])
+        return [name, arguments[0]]
 
 
-def parse(text: str) -> Term:
+def outline(text: str) -> "Outline":
+    parser = _Parser(text)
+    root = parser.expression(0)
+    if parser.tokens:
+        extra = parser.tokens[0]
+        hint = "; put a name with blanks or signs in quotes" + (", and compare with ==" if extra == "=" else "")
+        raise ValueError("unexpected '%s'%s" % (extra[0] if isinstance(extra, list) else extra, hint))
+    if not parser.channels and not parser.timed:
+        raise ValueError("it names no channel")
+    return text.strip(), root, parser.channels, parser.timed
+
+
+def parse(text: str) -> "Term":
     """Raises a ValueError that quotes the text and says what is wrong with it."""
     try:
-        parser = _Parser(text)
-        root = parser.expression(0)
-        if parser.tokens:
-            extra = parser.tokens[0]
-            hint = "; put a name with blanks or signs in quotes" + (", and compare with ==" if extra == "=" else "")
-            raise ValueError("unexpected '%s'%s" % (extra[0] if isinstance(extra, list) else extra, hint))
-        if not parser.channels and not parser.timed:
-            raise ValueError("it names no channel")
+        return build(outline(text))
     except ValueError as error:
         raise ValueError("term '%s': %s" % (text[:200], error))
-    return Term(text.strip(), root, parser.channels, parser.memories, parser.timed)
