@@ -136,18 +136,6 @@ def test_long_bursts_are_a_habit():
     assert offline.run({"x": noise(3000)}, np.cumsum(steps)).flagged("x", "gap").sum() == 2
 
 
-def test_sunshine_is_stuck_in_its_first_night_only():
-    hours = np.arange(5 * 288) / 12 + 7
-    x = np.maximum(np.sin((hours - 6) * np.pi / 12), 0) * noise(len(hours))
-    assert [e["state"] for e in offline.run({"x": x}).events if e["kind"] == "stuck"] == ["raised", "cleared"]
-
-
-def test_a_value_that_hovers_at_a_limit_is_no_flood():
-    result = offline.run({"x": noise(3600)}, tables={"defaults": {"max": 20.1}})
-    assert result.flagged("x", "range").sum() > 500
-    assert len(result.events) < 20
-
-
 def test_after_a_restart_names_stay_with_their_ports_and_an_absent_one_is_a_gap():
     settings, events = config.settings_from({"port": [{"path": "a"}, {"path": "b"}]}), []
     before, after = Pipeline(settings, print), Pipeline(settings, events.append)

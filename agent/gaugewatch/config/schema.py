@@ -42,10 +42,24 @@ CHANNEL = {
     "offset": Key(float, 0.0, "See `gain`.", (-1e18, 1e18)),
     "min": Key(float, None, "Lower values are flagged `range`."),
     "max": Key(float, None, "Higher values are flagged `range`."),
-    "sentinels": Key(list[float], list(SENTINELS), "Raw values that mean `missing`."),
-    "sparse": Key(bool, False, "Empty cells are normal and raise no event."),
+    "sentinels": Key(
+        list[float], list(SENTINELS), "Raw values that mean `missing`. The default also has the extremes of integers."
+    ),
+    "signal": Key(str, None, "`measurement`, `angle`, `counter`, `bursts`, `state` or `held`. Default: recognised."),
+    "period": Key(float, None, "Where an angle or a counter wraps round. Alone, it makes an angle.", (1e-9, 1e18)),
+    "sparse": Key(bool, None, "Empty cells are normal and raise no event. Default: recognised."),
     "stuck": Key(bool | int, True, "Equal values in a row that count as `stuck`; `true` learns it.", (2, 1e9)),
     "gap": Key(bool | float, True, "Seconds without a reading that count as a `gap`; `true` learns it.", (1e-6, 1e9)),
+    "gross": Key(
+        bool | int,
+        None,
+        "Flag lasting values or noise far outside the usual; a number is the samples until that is normal. "
+        "Default: on with a detector.",
+        (1, 1e9),
+    ),
+    "drop_common": Key(
+        bool | int, False, "Drop a spike or shift if so many other channels jumped in its row; `true` is 2.", (1, 511)
+    ),
     "detector": Key(Method, None, 'A detector\'s name, a table with `type` and its options, or `"none"`.'),
     "filter": Key(Method, None, 'A filter\'s name, a table with `type` and its options, or `"none"`.'),
     "treatment": Key(str, "flag", "What replaces a bad value: `flag`, `blank`, `median`, `interpolate` or `filter`."),

@@ -10,6 +10,7 @@ from gaugewatch.config import schema
 from gaugewatch.config.schema import REQUIRED, Key
 from gaugewatch.core import registry
 from gaugewatch.core.protocols.lines import MAX_NAME
+from gaugewatch.core.records import ANGLE, COUNTER, NATURES
 from gaugewatch.host.broker import parse_url
 from gaugewatch.host.errors import UsageError, did_you_mean
 
@@ -178,6 +179,10 @@ class Validator:
             self._problem(place, "min must be below max")
         if given.get("gain") == 0:
             self._problem(f"{place}.gain", "must not be 0")
+        if given.get("signal", NATURES[0]) not in NATURES:
+            self._problem(f"{place}.signal", f"unknown; {did_you_mean(given['signal'], NATURES)}")
+        elif "period" in given and options.get("signal", ANGLE) not in (ANGLE, COUNTER):
+            self._problem(f"{place}.period", "only an angle or a counter has one")
         if given.get("treatment", "flag") not in TREATMENTS:
             self._problem(f"{place}.treatment", f"unknown; {did_you_mean(given['treatment'], TREATMENTS)}")
         return options

@@ -2,25 +2,33 @@
 
 from gaugewatch.core import registry
 from gaugewatch.core.numeric.limits import HUGE
-from gaugewatch.core.signal.checks import SENTINELS, Gap, Stuck, Validity
+from gaugewatch.core.signal.checks import Gap, Stuck, Validity
+from gaugewatch.core.signal.gross import DETAILS, Gross
+from gaugewatch.core.signal.names import STOPS
+from gaugewatch.core.signal.nature import Nature
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import TypedDict
+    from typing import NotRequired, TypedDict
 
     from gaugewatch.core.messages.events import Episodes, SavedEpisodes
-    from gaugewatch.core.records import Sample
+    from gaugewatch.core.records import Flag, Sample
     from gaugewatch.core.settings import ChannelOptions, Method
     from gaugewatch.core.stage import Stage
+
+    Habits = tuple[list[float], list[float], list[float | str]]  # the calibration, and what `Nature` and `Gross` know
 
     class ChannelState(TypedDict):
         standing: SavedEpisodes
         stuck_at: float | None
+        habits: NotRequired[Habits]
 
 
 _CHECKED = ("missing", "range", "stuck", "gap")
 _DETECTED = ("spike", "shift")
+_MOST_NAMED = 16  # channels in `also_jumped`
+_COMMON = 2  # other channels; one may jump by chance
 
 
 def _chain(stages: "list[Stage]", last: "Callable[[Sample], None]") -> "Callable[[Sample], None]":
@@ -49,17 +57,21 @@ class Channel:
         self.limits = (options.get("min", -HUGE), options.get("max", HUGE))
         self.episodes = episodes
         self.latest: Sample | None = None  # the last usable sample that has reached the models
-        self.sparse = bool(options.get("sparse"))
+        given = options.get("signal", ""), options.get("period", 0.0), options.get("sparse")
+        self.nature = nature = Nature(name, self.unit, *given)
+        self._drop_common = options.get("drop_common", False)
         self.modelled = bool(options.get("modelled"))
         self._waiting: list[Sample] = []
 
         gain, offset = self.calibration
-        checks: list[Stage] = [Validity(gain, offset, *self.limits, options.get("sentinels", SENTINELS))]
+        checks: list[Stage] = [Validity(gain, offset, *self.limits, options.get("sentinels")), nature]
         stuck, gap = options.get("stuck", True), options.get("gap", True)
-        self.stuck = Stuck(0 if stuck is True else stuck) if stuck else None
+        self.stuck = Stuck(0 if stuck is True else stuck, nature) if stuck else None
         self.gap = Gap(0 if gap is True else gap) if gap else None
         checks += [check for check in (self.stuck, self.gap) if check]
         detector, smoother = _method("detectors", options["detector"]), _method("filters", options["filter"])
+        gross = options.get("gross", bool(detector))
+        self.gross = Gross(0 if gross is True else gross, *self.limits, nature.hint == STOPS) if gross else None
         treatment: list[Stage] = []
         self.treats = options.get("treatment", "flag") != "flag"
         if self.treats:
@@ -82,16 +94,31 @@ class Channel:
         return sample in self._waiting or self.treats
 
     def state(self) -> "ChannelState":
-        return {"standing": self.episodes.state(), "stuck_at": self.stuck.stuck_at() if self.stuck else None}
+        """What a standing episode needs to go on after a restart."""
+        stuck_at = self.stuck.stuck_at() if self.stuck else None
+        return {"standing": self.episodes.state(), "stuck_at": stuck_at, "habits": self.habits()}
 
     def restore(self, state: "ChannelState") -> None:
         self.episodes.restore(state["standing"])
         if self.stuck and state["stuck_at"] is not None:
             self.stuck.resume(state["stuck_at"])
+        if "habits" in state:
+            self.recall(state["habits"])
+
+    def habits(self) -> "Habits":
+        return self.calibration, self.nature.state(), self.gross.state() if self.gross else []
+
+    def recall(self, habits: "Habits") -> None:
+        """What was learned with another gain or offset does not hold."""
+        calibration, nature, gross = habits
+        if max([abs(a - b) - 1e-6 * abs(a) for a, b in zip(calibration, self.calibration)]) <= 0:
+            self.nature.restore(nature)
+            if self.gross:
+                self.gross.restore(gross)
 
     def _after_checks(self, sample: "Sample") -> None:
         if sample.flags or self.episodes.standing:
-            self.episodes.observe(sample, _CHECKED[1:] if self.sparse else _CHECKED)
+            self.episodes.observe(sample, self._checked(sample))
         if sample.usable:
             self._waiting.append(sample)
             self._detect(sample)
@@ -100,10 +127,39 @@ class Channel:
         else:
             self._treat(sample)
 
+    def _checked(self, sample: "Sample") -> "tuple[str, ...]":
+        """The kinds that are final after the checks."""
+        kinds = _CHECKED[0 if sample.usable or self.nature.is_due() else 1 :]
+        return tuple([kind for kind in kinds if kind != "range"]) if sample.usable and self._is_gross() else kinds
+
+    def _is_gross(self) -> bool:
+        """Whether a `range` stands that no configured limit has raised."""
+        episode = self.episodes.standing.get("range")
+        return bool(episode and self.gross and episode.detail in DETAILS)
+
     def _after_detector(self, sample: "Sample") -> None:
-        if sample.flags:
+        flags = sample.flags
+        if flags and not sample.echo and ("spike" in flags or "shift" in flags):
+            self._compare_with_row(sample, flags)
             self.episodes.observe(sample, _DETECTED)
+        if self.gross:
+            self.gross.judge(sample)
+            if (sample.flags and "range" in sample.flags) or (self.episodes.standing and self._is_gross()):
+                self.episodes.observe(sample, ("range",))
         self._filter(sample)
+
+    def _compare_with_row(self, sample: "Sample", flags: "dict[str, Flag]") -> None:
+        jumps = [
+            [other.channel.name for other in row.samples if other.jumped and other.channel is not self]
+            for row in sample.edges or [sample.row]
+        ]
+        others = jumps[0]
+        enough = min(_COMMON, len(sample.row.samples) - 1) if self._drop_common is True else self._drop_common
+        for kind in _DETECTED:
+            if kind in flags and enough and max(map(len, jumps)) >= enough:
+                del flags[kind]
+            elif kind in flags and others:
+                flags[kind]["also_jumped"] = others[:_MOST_NAMED]
 
     def _after_filter(self, sample: "Sample") -> None:
         waiting = self._waiting

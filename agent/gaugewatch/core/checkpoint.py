@@ -4,7 +4,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, NotRequired, TypedDict, final
 
-    from gaugewatch.core.channel import ChannelState
+    from gaugewatch.core.channel import ChannelState, Habits
     from gaugewatch.core.pipeline import Pipeline
     from gaugewatch.core.protocols.instrument import PortState
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         v: int
         columns: list[tuple[str, str, str, str, float | None]]  # channel, port, column, unit, resting value
         models: list[tuple[str, Any]]  # the type, and a state that the model declares
+        habits: NotRequired[dict[str, Habits]]  # by channel
         ports: NotRequired[dict[str, PortState]]  # on a logger; a box stores each port apart
 
 
@@ -41,7 +42,8 @@ def learned_state(pipeline: "Pipeline") -> "LearnedState":
         for column, channel in source.active().items()
     ]
     models = [(spec["type"], model.state()) for spec, model in zip(pipeline.settings["models"], pipeline.models)]
-    return {"v": VERSION, "columns": columns, "models": models}
+    habits = {entry[0]: pipeline.channels[entry[0]].habits() for entry in columns}
+    return {"v": VERSION, "columns": columns, "models": models, "habits": habits}
 
 
 def restore(pipeline: "Pipeline", state: "EpisodeState | LearnedState") -> None:
@@ -51,6 +53,7 @@ def restore(pipeline: "Pipeline", state: "EpisodeState | LearnedState") -> None:
     if "channels" in state:
         pipeline.roster.awaited.update(state["channels"])
         return
+    habits = state.get("habits", {})
     ports = [port["name"] for port in pipeline.settings["ports"]]
     # A port that stays away can then be reported, and a name that two ports share goes to the one that had it.
     known = [entry for entry in state["columns"] if entry[1] in ports]
@@ -60,6 +63,8 @@ def restore(pipeline: "Pipeline", state: "EpisodeState | LearnedState") -> None:
         channel = pipeline.roster.channel_of(source, column, {column: unit})
         if channel and channel.stuck:
             channel.stuck.rest = rest
+        if channel and channel.name in habits and not channel.episodes.standing:  # the episodes have newer ones
+            channel.recall(habits[channel.name])
     for kind, saved in state["models"]:
         for spec, model in zip(pipeline.settings["models"], pipeline.models):
             if spec["type"] == kind and saved is not None:

@@ -78,11 +78,17 @@ class Pipeline:
 
     def accept(self, channel: str) -> bool:
         """An operator declares the channel's present behaviour normal."""
-        return any([model.accept(channel) for model in self.models])  # a list, since every model must hear it
+        gross = self.channels[channel].gross if channel in self.channels else None
+        return any([model.accept(channel) for model in self.models] + [bool(gross and gross.accept())])
 
     def standing(self) -> "dict[str, list[str]]":
         """The kinds that are raised and not yet cleared, by channel."""
         return {name: list(ch.episodes.standing) for name, ch in self.channels.items() if ch.episodes.standing}
+
+    def natures(self) -> "dict[str, str]":
+        """What the channels are taken for, unless that is an ordinary measurement that is seldom empty."""
+        found = {name: channel.nature.words() for name, channel in self.channels.items()}
+        return {name: words for name, words in found.items() if words}
 
     def unseen(self) -> "list[str]":
         """The channels that the config or a model names, and that no source has sent."""

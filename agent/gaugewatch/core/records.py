@@ -3,7 +3,7 @@
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import TypedDict, Unpack
+    from typing import Any, TypedDict, Unpack
 
     from gaugewatch.core.channel import Channel
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         blocks: int
         growth: float
         share: float
+        also_jumped: list[str]
 
     class Findings(Evidence, total=False):
         onset: int  # times, which the event has as text
@@ -34,6 +35,9 @@ if TYPE_CHECKING:
 
 
 NAN = float("nan")
+# What a channel can be by nature; `signal.nature` tells them apart.
+MEASUREMENT, ANGLE, COUNTER, BURSTS, STATE, HELD = "measurement", "angle", "counter", "bursts", "state", "held"
+NATURES = (MEASUREMENT, ANGLE, COUNTER, BURSTS, STATE, HELD)
 
 
 class Reading:
@@ -89,6 +93,14 @@ class Sample:
     # On the class, so that a sample pays only for what is set.
     usable = True
     filtered = expected = band = treated = NAN
+    nature = MEASUREMENT
+    period = lowest = 0.0  # of a value that wraps: the length of a turn, and where it begins
+    echo = False  # it only repeats a value that is held between polls
+    free = False  # whatever it does is in the channel's nature, as rain is
+    may_step = False  # a step here is
+    jumped = False  # it is far from the sample before, whatever the verdict
+    edges: "Sequence[Row]" = ()  # of a spike: the rows in which its run left the signal, and came back
+    track: "Any" = None  # the `signal.track.Track` that has judged it
     flags: "dict[str, Flag] | None" = None
 
     def __init__(self, channel: "Channel", row: Row, t: int, raw: float) -> None:

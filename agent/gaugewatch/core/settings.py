@@ -21,6 +21,10 @@ if TYPE_CHECKING:
         gap: bool | float
         detector: Method
         filter: Method
+        signal: str
+        period: float
+        gross: bool | int
+        drop_common: bool | int
         treatment: str
         ignore: bool
         detector_chosen: bool  # no key of the config: whether `detector` was given there

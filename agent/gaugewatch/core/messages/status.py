@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         @property
         def channels(self) -> Mapping[str, Measured]: ...
         def standing(self) -> dict[str, list[str]]: ...
+        def natures(self) -> dict[str, str]: ...
         def unseen(self) -> list[str]: ...
 
 
@@ -77,7 +78,7 @@ class Reporter:
     def note(self, row: "Row") -> None:
         if self._values_every:
             for sample in row.samples:
-                if not (sample.channel.sparse and sample.has("missing")):
+                if not (sample.channel.nature.sparse and sample.has("missing")):
                     self._unsent[sample.channel.name] = sample
 
     def values(self, now: int) -> None:
@@ -113,6 +114,7 @@ class Reporter:
             self._news, self._status_at = news, now + self._status_every
             status.update({"time": iso(wall), "readings": self._pipeline.readings, "ports": ports})
             status.update({"seq": outbox.seq, "backlog": outbox.backlog})
+            status["signals"] = self._pipeline.natures()
             status.update(self.gauges)
             self._post(topic(self._device, "status"), json.dumps(status).encode(), True)
         if self._announcer:

@@ -3,29 +3,51 @@
 from gaugewatch.core.numeric.cadence import Cadence
 from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.numeric.timestamps import SECOND
-from gaugewatch.core.records import NAN
+from gaugewatch.core.records import BURSTS, COUNTER, NAN, STATE
+from gaugewatch.core.signal.names import STOPS
+from gaugewatch.core.signal.resolution import ROUNDING
 from gaugewatch.core.stage import Stage
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from gaugewatch.core.records import Sample
+    from gaugewatch.core.signal.nature import Nature
 
 SENTINELS = (-9999.0, -9999.9, -9999.99, -99999.0, -999.25)
+# What a register of 16, 24 or 32 bits holds for "no value", also with one to three decimals.
+_EXTREMES = (32767, 32768, 65535, 8388607, 16777215, 2147483647, 2147483648, 4294967295)
+_LEAST_EXTREME = 300
+_OUT_OF_REACH = 1.5  # times the largest value so far. A counter or a loud signal that gets there by itself is no error
+_MEMORY = 200  # changes
+_DROP = 40  # usual moves: a sensor that gets to zero by such a leap has died
+_SETTLED = (
+    0.02  # of its usual moves: a signal that has slowed down so far has come to rest, and a sensor freezes at once
+)
+
+
+def _is_extreme(size: float) -> bool:
+    for scale in (1, 10, 100, 1000) if size > _LEAST_EXTREME else ():
+        for extreme in _EXTREMES:
+            if abs(size * scale - extreme) <= ROUNDING * extreme / 4:
+                return True
+    return False
 
 
 class Validity(Stage):
-    """Applies gain and offset, and flags `missing` (judged on the raw value) and `range` (on the converted one)."""
+    """Applies gain and offset, and flags `missing` (judged on the raw value) and `range` (on the converted one).
 
-    def __init__(self, gain: float, offset: float, low: float, high: float, sentinels: "Sequence[float]") -> None:
+    Without `sentinels` of its own, it takes the usual ones and the extremes of integers.
+    """
+
+    def __init__(self, gain: float, offset: float, low: float, high: float, sentinels: "list[float] | None") -> None:
         self._gain, self._offset = gain, offset
         self._low, self._high = max(low, -HUGE), min(high, HUGE)
-        self._sentinels = sentinels
+        self._sentinels = SENTINELS if sentinels is None else sentinels
+        self._reach = 0.0 if sentinels is None else HUGE
 
     def push(self, sample: "Sample") -> None:
-        raw = sample.raw
-        if raw != raw or raw in self._sentinels:
+        raw, size = sample.raw, abs(sample.raw)
+        if raw != raw or raw in self._sentinels or (size > self._reach and _is_extreme(size)):
             sample.value = NAN
             sample.usable = False
             sample.flag("missing", "empty" if raw != raw else "sentinel")
@@ -35,6 +57,8 @@ class Validity(Stage):
                 sample.usable = False
                 low = value < self._low
                 sample.flag("range", "low" if low else "high", limit=self._low if low else self._high)
+            elif _OUT_OF_REACH * size > self._reach:
+                self._reach = _OUT_OF_REACH * size
         self.emit(sample)
 
 
@@ -42,47 +66,61 @@ class Stuck(Stage):
     """Flags `stuck` once a value has repeated `limit` times, or with no limit, implausibly often for this channel.
 
     With a mean run of m equal values, a run of 25 m has a chance below exp(-25). Coarse channels rest far longer than
-    that law says, so the run must also be 4 times the longest recent one, and not at a value where the channel has
-    rested before. A channel that has hardly ever moved gives no evidence and is not flagged.
+    that law says, so the run must be 25 m^2 and 4 times the longest recent one. A channel that has hardly ever moved
+    gives no evidence, and one that rests is not stuck.
     """
 
-    def __init__(self, limit: int = 0) -> None:
-        self._fixed = limit
+    def __init__(self, limit: int, nature: "Nature") -> None:
+        self._fixed, self._nature = limit, nature
         self._value = self._last_stuck = NAN
         self.rest: float | None = None
         self._run = self._changes = 0
         self._mean = self._longest = 1.0
+        self._pace = self._usual_pace = self._move = 0.0  # how far it moves at a change: lately, as a rule, and last
         self._flagged = False
 
     def limit(self) -> float:
         if self._fixed:
             return self._fixed
-        if self._changes < 20 or self._value == self.rest:
+        if self._changes < 20 or self._rests():
             return HUGE
         return max(25 * self._mean**2, 4 * self._longest)
 
     def push(self, sample: "Sample") -> None:
         if sample.raw == self._value:
-            self._run += 1
+            self._run += not sample.echo or self._fixed > 0
             if self._flagged or (self._run >= (self._fixed or 25) and self._run >= self.limit()):
                 self._flagged = True
                 sample.flag("stuck", "constant", count=self._run)
         elif sample.usable:
             run = self._run
-            if run == 1 and self._mean < 1.001 and self._changes == 200:
-                self._longest *= 0.9995  # a noisy channel, on which nothing else is left to learn
-            elif run and not self._flagged:
-                self._changes += self._changes < 200
-                self._mean += (min(run, 10 * self._mean) - self._mean) / self._changes
-                self._longest = run if run > self._longest else self._longest * 0.9995
-                if run >= 25 and run == self._longest:
-                    self.rest = self._value
-            elif self._flagged:
-                # Sunshine, rain and flow rest at one value and come back by themselves, and a dead sensor does not.
-                self.rest = self._value if self._value in (0, self._last_stuck) else self.rest
+            if self._flagged:  # what comes back by itself from the same value twice was resting there
+                self.rest = self._value if self._value == self._last_stuck else self.rest
                 self._last_stuck = self._value
+            elif run:
+                if run > 1 or self._mean > 1.001 or self._changes < _MEMORY:  # or there is nothing left to learn
+                    self._learn_run(run)
+                self._longest *= 0.9995
+                move = self._move
+                self._usual_pace += (move - self._usual_pace) / self._changes
+                self._pace, self._move = (self._pace + move) / 2, abs(sample.raw - self._value)
             self._value, self._run, self._flagged = sample.raw, 1, False
         self.emit(sample)
+
+    def _learn_run(self, run: int) -> None:
+        self._changes += self._changes < _MEMORY
+        self._mean += (min(run, 10 * self._mean) - self._mean) / self._changes
+        if run > self._longest:
+            self._longest = run
+            self.rest = self._value if run >= 25 else self.rest
+
+    def _rests(self) -> bool:
+        nature, value = self._nature, self._value
+        if nature.kind in (COUNTER, STATE) or value == self.rest or (nature.kind == BURSTS and value == nature.rest):
+            return True
+        if value == 0:  # night or standstill, unless it has dropped dead from far away
+            return nature.hint == STOPS or self._move < _DROP * self._usual_pace
+        return self._pace + self._move < _SETTLED * self._usual_pace
 
     def stuck_at(self) -> "float | None":
         return self._value if self._flagged else None

@@ -32,8 +32,9 @@ class Treatment(Stage):
 
     def push(self, sample: "Sample") -> None:
         if sample.usable:
-            self._estimate = sample.filtered
-            if not sample.has("spike"):
+            if not sample.has("range"):
+                self._estimate = sample.filtered
+            if not (sample.has("spike") or sample.has("range")):
                 self._keep(sample)
                 return
         self._bad += 1

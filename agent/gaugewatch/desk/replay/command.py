@@ -13,7 +13,7 @@ from gaugewatch.core import registry
 from gaugewatch.core.messages.events import KINDS, encode
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
-from gaugewatch.core.records import Row
+from gaugewatch.core.records import MEASUREMENT, Row
 from gaugewatch.desk import tables
 from gaugewatch.desk.replay.progress import Progress
 from gaugewatch.host.errors import UsageError, did_you_mean
@@ -111,6 +111,7 @@ class _Outputs:
 
         self.pipeline = Pipeline(settings, self._event, self._row, _say)
         self.counts: dict[str, Counter[str]] = {}
+        self.natures: Counter[tuple[str, str]] = Counter()
         self.seq = 0
         self.report = None
         if args.report:
@@ -131,6 +132,8 @@ class _Outputs:
 
     def _row(self, row: Row) -> None:
         for sample in row.samples:
+            if sample.nature != MEASUREMENT:
+                self.natures[sample.channel.name, sample.nature] += 1
             if sample.flags:
                 self.counts.setdefault(sample.channel.name, Counter()).update(list(sample.flags))
         if self.report:
@@ -151,7 +154,19 @@ class _Outputs:
         for name in channels:
             counts = self.counts.get(name, Counter())
             lines.append(f"  {name:{width}}  " + (", ".join(f"{counts[k]} {k}" for k in KINDS if counts[k]) or "none"))
-        return "\n".join(lines)
+        return "\n".join(lines + self._taken())
+
+    def _taken(self) -> list[str]:
+        """The natures that channels were taken to have for a tenth of the rows or more."""
+        rows, taken = self.pipeline.readings, []
+        for name, channel in self.pipeline.channels.items():
+            shares = [(nature, count / rows) for (own, nature), count in self.natures.most_common() if own == name]
+            words = [
+                nature + f" in {share:.0%} of the rows" * (share < 0.9) for nature, share in shares if share >= 0.1
+            ]
+            if words := ["sparse"] * channel.nature.sparse + words:
+                taken.append(f"  {name}: {', '.join(words)}")
+        return ["Taken as (`signal` and `sparse` in a config override this):", *taken] if taken else []
 
 
 def main(args: argparse.Namespace) -> None:

@@ -74,7 +74,7 @@ def test_outliers_do_not_hide_each_other(outliers):
 
 
 def test_an_outlier_in_the_first_rows_does_not_blind_it():
-    assert flags(with_values(noise(), {5: 1e6, 40: 10})) == {40: "spike additive"}
+    assert flags(with_values(noise(), {5: 1e6, 40: 10})) == {5: "spike additive", 40: "spike additive"}
 
 
 @pytest.mark.parametrize("rate", [0.5, 0.7, 0.9])

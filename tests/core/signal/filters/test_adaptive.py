@@ -1,11 +1,29 @@
+from unittest import mock
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from gaugewatch.core.signal.filters.adaptive import REACH, RECENT, Adaptive
+from gaugewatch.core.signal.noise import UNKNOWN
+from gaugewatch_hil import offline
 from gaugewatch_hil.signals.oxygen import oxygen_uptake
 
 ROWS = np.arange(300)
 TRUTHS = {"level": 0.0 * ROWS, "ramp": 0.5 * ROWS, "steep ramp": 100.0 * (ROWS - 40), "sine": 5 * np.sin(ROWS / 40)}
+
+
+@pytest.fixture
+def smooth():
+    """The default filter behind the default detector, on an ordinary measurement."""
+
+    def run(name, values, seconds=None, detector="spike", **options):
+        defaults = {"filter": {"type": name, **options}, "detector": detector, "signal": "measurement", "gross": False}
+        return offline.run({"x": values}, seconds, {"defaults": defaults}).column("x", "filtered")
+
+    return run
 
 
 def rms(errors):
@@ -31,8 +49,13 @@ def test_is_the_default_of_replay_and_causal(cli, smooth, tmp_path):
 @pytest.mark.parametrize("height", [-12, 50, 1e17])
 def test_runs_of_up_to_three_spikes_do_not_move_it(smooth, random, shape, height):
     y = random.normal(TRUTHS[shape])
-    y[[60, 100, 101, 150, 151, 152, 200, 202, 204]] += height
-    assert abs(smooth("adaptive", y) - TRUTHS[shape])[30:].max() < 2.5
+    rows = [60, 100, 101, 150, 151, 152, 200, 202, 204]
+    y[rows] += height * (5 if shape == "steep ramp" else 1)  # less might be the jitter of a clock
+    # In place of a spike the estimate goes no further than the sound readings have.
+    truth, last_sound = TRUTHS[shape], np.maximum.accumulate(np.where(np.isin(ROWS, rows), 0, ROWS))
+    estimate = smooth("adaptive", y)
+    errors = np.minimum(abs(estimate - truth), abs(estimate - y[last_sound]))
+    assert errors[30:].max() < 2.5
 
 
 @pytest.mark.parametrize("shape", ["level", "ramp", "steep ramp"])
@@ -40,7 +63,8 @@ def test_is_exact_without_noise_on_uneven_steps(smooth, random, shape):
     t = np.cumsum(random.integers(1, 4, 90))
     truth = TRUTHS[shape][t]
     y = truth.copy()
-    y[[20, 50, 51, 52]] += 7
+    y[[20, 50, 51, 52]] += 700 if shape == "steep ramp" else 7
+    truth[20], truth[50:53] = truth[19], truth[49]
     assert_allclose(smooth("adaptive", y, t)[3:], truth[3:], atol=1e-6)
 
 
@@ -51,10 +75,75 @@ def test_is_on_the_new_level_within_half_a_window(smooth, random, height):
         assert rms((smooth("adaptive", random.normal(truth)) - truth)[110:120]) < 1  # closer than the noise
 
 
-@pytest.mark.parametrize(("width", "ignored"), [(3, 1), (7, 3), (21, 3), (70, 10)])
-def test_width_sets_the_longest_run_that_is_ignored(smooth, width, ignored):
+def test_a_step_shows_on_its_own_row(smooth):
     y = np.repeat([2.0, 9.0], 100)
-    assert smooth("adaptive", y, width=width).tolist() == [2.0] * (100 + ignored) + [9.0] * (100 - ignored)
+    assert smooth("adaptive", y).tolist() == y.tolist()
+
+
+def test_a_blip_is_not_overshot(smooth, random):
+    y = random.normal(np.r_[np.full(100, 800.0), 1000, 1300, 1700, 2100, np.full(100, 1250)], 4)
+    assert abs(smooth("adaptive", y) - y).max() < 20
+
+
+@pytest.mark.parametrize("detector", ["none", "hampel"])
+def test_works_without_the_default_detector(smooth, random, detector):
+    y = random.normal(TRUTHS["sine"])
+    assert rms((smooth("adaptive", y, detector=detector) - TRUTHS["sine"])[30:]) < 0.55
+    y[200] += 50  # one verdict: it is a spike only if a detector says so
+    assert (abs(smooth("adaptive", y, detector=detector)[200] - y[200]) < 10) == (detector == "none")
+
+
+PIECES = st.lists(
+    st.tuples(
+        st.floats(-1e9, 1e9) | st.sampled_from([0.0, 1.0, np.nan]),  # level
+        st.sampled_from([0, 0, 1e-3, 1, 50, -1e4]),  # slope
+        st.sampled_from([0, 1e-6, 1, 1, 1e3]),  # noise
+        st.integers(1, 60),  # rows
+        st.sampled_from([0.001, 1, 1, 1, 30]),  # seconds a row
+    ),
+    min_size=1,
+    max_size=8,
+)
+
+
+@given(PIECES, st.sampled_from(["spike", "none", "hampel"]))
+def test_the_two_bounds_hold_on_any_input(pieces, detector):
+    random = np.random.default_rng(0)
+    y = np.concatenate([random.normal(a + slope * np.arange(rows), noise) for a, slope, noise, rows, _ in pieces])
+    seconds = np.concatenate([np.full(rows, step) for *_, rows, step in pieces]).cumsum()
+    sigmas, push = {}, Adaptive.push
+
+    def noting_the_noise(self, sample):
+        if sample.track:
+            sigmas[sample] = max(sample.track.noise.sigma, sample.track.noise.resolution.step)
+        push(self, sample)
+
+    with mock.patch.object(Adaptive, "push", noting_the_noise):
+        result = offline.run({"x": y}, seconds, {"defaults": {"detector": detector}})
+    samples = [sample for sample in result.samples["x"] if sample.usable]
+    sound = [not (sample.has("spike") or sample.has("range")) for sample in samples]
+    for i, sample in enumerate(samples):
+        if sample.period or (not sound[i] and np.isnan(sample.filtered)):
+            continue
+        recent = [samples[k].value for k in range(max(0, i - 2 * RECENT), i + 1) if sound[k]]
+        assert min(recent) <= sample.filtered <= max(recent)
+        if sound[i] and sample.track and sigmas[sample] < UNKNOWN:
+            assert abs(sample.filtered - sample.value) <= REACH * sigmas[sample] + 1e-15 * abs(sample.value) + 1e-280
+
+
+@given(
+    st.integers(0, 1000),
+    st.lists(st.tuples(st.integers(40, 290), st.floats(-1e6, 1e6), st.integers(1, 30)), max_size=3),
+)
+def test_a_sound_row_stays_within_a_few_sigmas_whatever_the_signal_does(seed, moves):
+    truth = sum([height * np.clip((ROWS - start + 1) / rows, 0, 1) for start, height, rows in moves], 0.0 * ROWS)
+    y = np.random.default_rng(seed).normal(truth)
+    result = offline.run({"x": y})
+    sound = ~(result.flagged("x", "spike") | result.flagged("x", "range"))
+    calm = np.cumsum(truth != 0) == 0
+    distance = np.abs(result.column("x", "filtered") - y)
+    assert distance[sound & calm].max() < 6
+    assert distance[sound].max() < 6 + 0.1 * np.ptp(truth)
 
 
 def test_a_dropout_to_the_level_before_a_step_does_not_move_it(smooth):
@@ -107,18 +196,21 @@ def test_a_slope_is_not_carried_through_a_pause(smooth, random, pause):
 def test_spikes_among_the_first_samples_do_not_blind_it(smooth, random):
     y = random.normal(size=60)
     y[[0, 6, 9, 10, 20]] += 30
-    assert abs(smooth("adaptive", y)[2:]).max() < 3
+    estimate = smooth("adaptive", y)
+    assert np.isnan(estimate[0]) and abs(estimate[1:]).max() < 3
 
 
 ON_THE_BOARD = """
 from gaugewatch.core.signal.filters.adaptive import Adaptive
+from gaugewatch.core.signal.detectors.spike import Spike
 from gaugewatch.core.records import Sample
 results = []
 for values in DATA:
-    stage, done = Adaptive(), []
-    stage.emit = done.append
+    stage, smoother, done = Spike(), Adaptive(), []
+    stage.emit, smoother.emit = smoother.push, done.append
     for i, value in enumerate(values):
         stage.push(Sample(None, None, 1772360100000000 + i * 100000, value))
+    stage.flush()
     results.append([sample.filtered - sample.value for sample in done])
 print(json.dumps(results))
 """

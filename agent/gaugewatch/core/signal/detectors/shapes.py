@@ -1,21 +1,27 @@
 """Tells the types of outlier apart by their shape (Baumann et al., 3).
 
 `heights` are the deviations of a suspect and of the samples after it from the undisturbed signal, with the sign that
-makes the first positive.
+makes the first positive. `limit` is the largest deviation that noise explains.
 """
 
 from gaugewatch.core.numeric.order import median, ordered
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    Points = list[tuple[float, float]]
+TRANSIT = 4  # samples that a step may spend between its two levels
+_BACK = 0.2  # of its height: a signal that is this near its old level has come back
+_SLOWEST_DECAY = 0.92  # what a sample keeps of the height before. Anything slower is a step, for all that 8 can tell
+_STEEP = 3  # times the moves after it. A bend goes on as it began, and a lag slows down too gently
+_ABSURD = 15  # times the distance from the median that two thirds keep; for Gaussian noise that is about one sigma
+
+
+def moves(heights: "list[float]") -> "list[float]":
+    return [abs(b - a) for a, b in zip(heights, heights[1:])]
 
 
 def run_length(heights: "list[float]", limit: float) -> int:
     """How many samples stay out before the signal falls back, or all of them if it does not."""
     lowest = heights[0]
     for count, height in enumerate(heights):
-        if count and (height <= limit or height <= 0.2 * lowest):
+        if count and (height <= limit or height <= _BACK * lowest):
             return count
         lowest = min(lowest, height)
     return len(heights)
@@ -23,19 +29,15 @@ def run_length(heights: "list[float]", limit: float) -> int:
 
 def roughness(heights: "list[float]") -> float:
     """The usual difference between neighbours, even if every other one is an outlier."""
-    if len(heights) < 2:
-        return 0.0
     level = median(heights)
-    return min(
-        median([abs(b - a) for a, b in zip(heights, heights[1:])]), 4 * median([abs(h - level) for h in heights])
-    )
+    return min(median(moves(heights) or [0.0]), 2 * median([abs(height - level) for height in heights]))
 
 
 def scatter(heights: "list[float]") -> float:
     """About the sigma of the heights' own noise, which neither a smooth movement nor a few outliers raise."""
     level = median(heights)
     bends = median([abs(a - 2 * b + c) for a, b, c in zip(heights, heights[1:], heights[2:])])
-    return min(0.6 * bends, 1.5 * median([abs(height - level) for height in heights]))
+    return min(0.6 * bends, 1.5 * median([abs(height - level) for height in heights]))  # each a sigma, if Gaussian
 
 
 def decay_length(heights: "list[float]", limit: float) -> int:
@@ -44,28 +46,33 @@ def decay_length(heights: "list[float]", limit: float) -> int:
     if len(heights) < 5 or heights[1] <= limit or total <= 0:
         return 0
     rate = sum(heights[1:]) / total
-    tolerance = max(0.9 * limit, 0.05 * heights[0])
-    if not 0 < rate < 0.92 or max([abs(height - heights[0] * rate**i) for i, height in enumerate(heights)]) > tolerance:
+    if not 0 < rate < _SLOWEST_DECAY:
         return 0
-    count = 2
-    while count < len(heights) and heights[count] > limit:
-        count += 1
-    return count
+    misfit = max([abs(height - heights[0] * rate**i) for i, height in enumerate(heights)])
+    return run_length(heights, limit) if misfit < max(0.9 * limit, heights[0] / 20) else 0
 
 
-def step_height(before: "Points", after: "Points") -> float:
-    """The height of the step between two runs of (time from the step, value), or 0 if they do not form a clean one.
+def step(heights: "list[float]", limit: float) -> "tuple[int, float]":
+    """If the signal goes steeply to a new level and stays: the samples that it spends on the way, and that level."""
+    if len(heights) < TRANSIT + 3:
+        return 0, 0.0
+    paces, large = moves(heights), max(limit, _BACK * abs(median(heights[-5:])))
+    transit = max([0] + [i + 1 for i in range(TRANSIT) if paces[i] > large])
+    after = heights[transit:]
+    level = median(after[:5])
+    size = abs(level)
+    arrives = abs(after[0] - level) < size / 2 and size / (1 + transit) > _STEEP * median(paces[transit:])
+    # One sample may stray, since a spike can follow a step.
+    strays = sum([abs(height - level) > (1 - _BACK) * size for height in after])
+    returns = sum([abs(height) < _BACK * size for height in heights[1:transit]])
+    stays = abs(after[-1]) > _BACK * size
+    return (transit, level) if arrives and stays and strays + returns <= 1 else (0, 0.0)
 
-    Two parallel lines are fitted, with the median of the slopes within each run (Theil-Sen). The step is clean if it
-    dwarfs the scatter about them, is made in one sample, and lasts. Cost: O(n^2), for suspects only.
-    """
-    if len(before) < 4 or len(after) < 4:
-        return 0.0
-    slope = median([(y - z) / (t - u) for run in (before, after) for t, y in run for u, z in run if u < t])
-    old, new = [[y - slope * t for t, y in run] for run in (before, after)]
-    old_level, new_level = median(old), median(new)
-    old, new = [abs(y - old_level) for y in old], [abs(y - new_level) for y in new]
-    scatter = max(ordered(old)[len(old) * 4 // 5], ordered(new)[len(new) * 3 // 4])
-    ends = max(old[-1], new[0], new[-1])
-    height = new_level - old_level
-    return height if abs(height) > max(3.5 * scatter, 2.6 * ends) else 0.0
+
+def is_wild(value: float, others: "list[float]") -> bool:
+    """Whether a value lies absurdly far from a few others, which is all that can be said at the start of a stream."""
+    if len(others) < 4:
+        return False
+    level = median(others)
+    usual = ordered([abs(other - level) for other in others])[2 * len(others) // 3]
+    return abs(value - level) > (_ABSURD * usual or max(abs(level), 1.5))  # on a constant: more than it is itself

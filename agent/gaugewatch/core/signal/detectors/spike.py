@@ -1,191 +1,173 @@
-"""The default spike detector."""
+"""The default detector."""
 
 from gaugewatch.core.numeric.order import median
-from gaugewatch.core.numeric.ring import Ring
-from gaugewatch.core.numeric.siegel import RepeatedMedian
 from gaugewatch.core.records import NAN
-from gaugewatch.core.signal.detectors.noise import UNKNOWN, Dropout, Noise
-from gaugewatch.core.signal.detectors.shapes import decay_length, roughness, run_length, scatter, step_height
+from gaugewatch.core.signal.detectors.shapes import is_wild, scatter
+from gaugewatch.core.signal.detectors.suspect import GROSS, SUSPECT, Suspect
+from gaugewatch.core.signal.track import PAST, THRESHOLD, WIDTH, Track, shortest
 from gaugewatch.core.stage import Stage, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gaugewatch.core.records import Sample
 
-_SUSPECT = 0.75  # of the limit: the samples to come may yet show that such a sample is beyond it
-_GROSS = 4  # limits: so far out that it needs no long wait
-_PAST = 8  # samples that show the level before a step
-_SETTLING = 4  # samples before the line predicts anything
+JUMP = 4.5  # median moves, which white noise exceeds once in 400 samples
+MEDIAN_PACE = 1.05  # the factor by which that median goes towards each move
 
 
 class Spike(Stage):
-    """Holds a sample that is far from its prediction, and lets the next ones show what it was.
+    """Gives each sample its one verdict. One that is far from its `Track` is held until the next show what it was.
 
-    prediction = repeated-median line through the last `width` sound samples + rho * its last error, where rho is the
-    errors' running autocorrelation. The limit is `threshold` sigmas of the prediction error (see `Noise`). A suspect
-    is a `shift` if the signal stays on the new level, a `spike` if it jumps back or decays, and otherwise real
-    movement, which is followed. Spikes never enter the line; a shift moves it at once.
+    By the rules of `Suspect`, it is a `spike` if the signal jumps back or dies away, a `shift` if the signal settles
+    on a new level, and otherwise real movement. Spikes never enter the track; a shift moves it at once. The first
+    samples have no track yet, and are judged by each other.
 
-    Cost: one repeated-median update. Memory: width^2 + 60 floats, and `delay` samples.
+    Cost: one repeated-median update. Memory: width^2 + 50 floats, and `delay` samples with their echoes.
     Literature: Guttke 2007, 2.9 (the gate); Baumann et al., 3 and 4.3 (the types, the jump back, equal outliers).
     """
 
     delay = 8
 
-    def __init__(self, width: int = 13, threshold: float = 3.7) -> None:
+    def __init__(self, width: int = WIDTH, threshold: float = THRESHOLD) -> None:
         within("width", width, 5, 201)
         within("threshold", threshold, 2, 1000)
-        self._line = RepeatedMedian(width)
-        self._noise = Noise(threshold)
+        self._track = Track(width, threshold)
         self._held: list[Sample] = []
-        self._count = self._t = 0
-        self._last = NAN  # the last sound value; NaN if the move from it would mean nothing
-        self._times, self._values = Ring(_PAST), Ring(_PAST, floats=True)
-        self._error = self._rho = self._carried = self._size = 0.0
-        self._dropout = Dropout()
+        self._value, self._usual_move = NAN, 0.0
+        self._ripe = 0  # how many must be held before another look can settle anything
+        self._echoes: list[Sample] = []  # they wait for the verdict on the sample that they repeat
+        self._spike: Sample | None = None  # the last sample that was passed on, if it was one
 
     def push(self, sample: "Sample") -> None:
-        if not self._held:
-            error = self._miss(sample)
-            if not abs(error - self._rho * self._error) > _SUSPECT * self._noise.limit:
-                self._accept(sample, error)
-                return
-        self._held.append(sample)
-        self._decide(False)
+        track, held = self._track, self._held
+        if sample.echo:
+            self._echoes.append(sample)
+            self._pass_echoes()
+            return
+        miss = track.miss(sample)
+        self._note_jump(sample)
+        if held or track.count < PAST or (abs(miss) > SUSPECT * track.noise.limit and not sample.free):
+            held.append(sample)
+            if len(held) >= self._ripe:
+                self._decide(False)
+        else:
+            track.accept(sample, miss)
+            self._pass(sample)
 
     def flush(self) -> None:
         self._decide(True)
 
-    def _miss(self, sample: "Sample") -> float:
-        line = self._line
-        return sample.value - line.level - line.slope * (sample.t - self._t)
+    def _note_jump(self, sample: "Sample") -> None:
+        """By the median move, and not by the noise, which frequent jumps raise."""
+        move, usual = abs(sample.value - self._value), self._usual_move
+        self._value = sample.value
+        if move > 0:
+            move = abs(shortest(move, sample.period)) if sample.period else move
+            if move > JUMP * usual:
+                sample.jumped = True
+            self._usual_move = usual * MEDIAN_PACE if move > usual > 0 else usual / MEDIAN_PACE or move
 
     def _decide(self, forced: bool) -> None:
-        held = self._held
+        track, held, self._ripe = self._track, self._held, 0
         while held:
-            if not abs(self._miss(held[0]) - self._rho * self._error) > _SUSPECT * self._noise.limit:
-                self._accept_first()
-            elif not self._judge(forced or len(held) > self.delay):
+            final = forced or len(held) > self.delay
+            if track.count < PAST:
+                if not final:
+                    return
+                self._start()
+            elif held[0].free or abs(track.miss(held[0])) <= SUSPECT * track.noise.limit:
+                self._accept()
+            elif not self._judge(final):
                 return
 
-    def _judge(self, due: bool) -> bool:
-        """Settle the first held sample, with its run. Unless that is `due`, it may be put off: then return False."""
-        held, noise = self._held, self._noise
-        first, carry = held[0], self._rho * self._error
-        sign = 1 if self._miss(first) > carry else -1
-        heights = [sign * (self._miss(sample) - carry) for sample in held]
-        elapsed = first.t - self._t
-        drift, times = self._line.slope * elapsed, self._times.items()
-        usual = median([b - a for a, b in zip(times, times[1:])])
-        # The signal may do anything during a pause, and a steep one makes much of a small error in time.
-        limit = max(noise.limit * max(1, elapsed / (3 * usual)) ** 0.5, abs(drift) / 4)
-        if sign * (first.value - self._last - drift) < 0.4 * heights[0]:  # no jump: the line merely lags
-            self._accept_first()
-            return True
+    def _start(self) -> None:
+        first, period = self._held[0], self._held[-1].period
+        others = self._track.values.items() + [sample.value for sample in self._held[1:]]
+        if period:  # an angle shows itself at its first crossing, which may be among these
+            first.period, first.lowest = period, self._held[-1].lowest
+            others = [first.value + shortest(other - first.value, period) for other in others]
+        if is_wild(first.value, others) and not first.free:
+            self._reject(1, "additive", median(others))
+        else:
+            self._accept()
 
-        wander = max(0, self._rho - 0.3) / 0.7  # a smooth signal turns more sharply than its usual errors suggest
-        least = max(noise.habit(), noise.steady(), min(self._dropout.floor(self._count), 10 * limit))
-        if due and heights[0] > max(2 * limit * (1 + 3 * wander), least) and self._decay(heights, sign, limit):
-            return True
-        if due and self._shift(heights, sign, max(0.9 * limit * (1 + 3 * wander), noise.habit())):
-            return True
-        # Longest run first. Real movement makes runs more easily than single samples, so runs must stand higher.
-        for count in range(run_length(heights, _SUSPECT * limit), 0, -1):
-            needed = max(limit * (1 + wander) * (1 + 0.3 * (count - 1)), least)
-            if self._returns(heights, count, limit, needed, due):
-                self._dropout.observe(first.value, heights[0], self._count)
-                noise.resolution.doubt(heights[0], self._values[-1], self._count)
-                self._reject(count, "repeated" if count > 1 else "additive")
-                return True
-        if not due:
-            return False
-        # A flush leaves nothing to confirm a lone sample by.
-        if len(held) == 1 and heights[0] > _GROSS * max(limit, least) and self._last == self._last:
-            self._reject(1, "unconfirmed")
-            self._last = NAN  # not twice in a row: it may have been a step
-            return True
-        if len(held) > 4:
-            noise.expect(min(scatter(heights), heights[0]))
-        self._accept_first()
+    def _judge(self, final: bool) -> bool:
+        """Settle the first held sample, with its run. Unless that is `final`, it may be put off: then return False."""
+        suspect = Suspect(self._track, self._held)
+        if not suspect.arrived_by_a_jump():
+            self._accept()
+        elif not final:
+            if not self._jumps_back(suspect, False):
+                self._ripe = 3 if suspect.heights[0] > GROSS * suspect.limit else self.delay + 1
+                return False
+        elif suspect.is_dwarfed():
+            self._pass(self._held.pop(0))
+        elif not (self._decays(suspect) or self._steps(suspect) or self._jumps_back(suspect) or self._alone(suspect)):
+            if len(suspect.heights) > 4:
+                self._track.noise.expect(min(scatter(suspect.heights), suspect.heights[0]))
+            self._accept()
         return True
 
-    def _decay(self, heights: "list[float]", sign: int, limit: float) -> bool:
-        """Flag a jump that dies away, if there is one. What is left of a slow one is followed."""
-        count = decay_length(heights, limit)
+    def _jumps_back(self, suspect: Suspect, final: bool = True) -> bool:
+        count = suspect.spike_length(final)
         if count:
-            self._reject(count, "decaying")
-        if count == len(heights):
-            self._move(sign * heights[-1])
+            self._track.noise.flagged(self._held[0].value, suspect.heights[0], self._track.values[-1])
+            self._reject(count, "repeated" if count > 1 else "additive")
         return count > 0
 
-    def _shift(self, heights: "list[float]", sign: int, needed: float) -> bool:
-        """Flag and follow a step at the first held sample, if there is one."""
-        first, offset = self._held[0], median(heights)
-        if offset < needed or sum([abs(height) < offset / 3 for height in heights]) > 1:
-            return False
-        before = [(float(t - first.t), value) for t, value in zip(self._times, self._values)]
-        step = step_height(before, [(float(sample.t - first.t), sample.value) for sample in self._held])
-        if sign * step < needed:
-            return False
-        first.flag("shift", "level", expected=self._expected(first))
-        self._move(sign * median(heights[:5]))
-        self._accept_first()
-        return True
+    def _decays(self, suspect: Suspect) -> bool:
+        count = suspect.decay_length()
+        self._reject(count, "decaying")
+        if count == len(suspect.heights):  # what is left of a slow one is followed
+            self._track.move(suspect.sign * suspect.heights[-1])
+        return count > 0
 
-    def _move(self, offset: float) -> None:
-        """Take the recent past to a new level. Going back in time starts the line afresh."""
-        for t, value in zip(self._times.items(), self._values.items()):
-            self._values.push(value + offset)
-            self._line.update(t, value + offset)
-        self._last = NAN
+    def _steps(self, suspect: Suspect) -> bool:
+        transit, offset = suspect.step()
+        if offset:
+            first = self._held[0]
+            if not first.may_step:
+                first.flag("shift", "level", expected=self._track.expected_for(first))
+            self._track.move(offset)
+            for _ in range(transit):  # they are sound, but lie on neither level
+                self._pass(self._held.pop(0))
+            self._accept()
+        return bool(offset)
 
-    def _returns(self, heights: "list[float]", count: int, limit: float, needed: float, due: bool) -> bool:
-        """Whether the first `count` held samples stand out by `needed` from the signal on both sides."""
-        held, lowest = self._held, min(heights[:count])
-        if count == len(held) or heights[count - 1] - heights[count] < 0.4 * lowest:
-            return False
-        if lowest > limit and [sample.value for sample in held[:count]] == [self._dropout.value] * count:
-            return True
-        # Further outliers of the same value say nothing about the signal.
-        after = [heights[i] for i in range(count, len(held)) if held[i].value != held[0].value] or heights[count:]
-        if not due:
-            return len(after) > 1 and lowest > _GROSS * needed and max([abs(h) for h in heights[count:]]) < limit
-        level = self._rho * heights[count] + (1 - self._rho) * median(after[:5])
-        height = min(lowest - level / 2, lowest / _SUSPECT)
-        return height > max(needed * (1.5 if len(after) < 4 else 1), 2.5 * roughness(after)) and abs(level) < lowest / 2
+    def _alone(self, suspect: Suspect) -> bool:
+        """A flush leaves nothing to confirm a gross sample by. Not twice in a row: it may have been a step."""
+        lone = len(self._held) == 1 and not self._held[0].may_step and not self._spike
+        if lone and suspect.heights[0] > GROSS * suspect.spike_needs(1):
+            self._reject(1, "unconfirmed")
+        return not self._held
 
-    def _expected(self, sample: "Sample") -> float:
-        line = self._line
-        return line.level + line.slope * (sample.t - self._t) + self._rho * self._error
-
-    def _reject(self, count: int, detail: str) -> None:
-        # Counting as a large sound error lets the limit rise where outliers are the rule.
-        self._noise.observe(self._noise.limit / 2, self._values[-1])
-        for _ in range(count):
-            sample = self._held.pop(0)
-            sample.flag("spike", detail, expected=self._expected(sample))
-            self.emit(sample)
-
-    def _accept_first(self) -> None:
+    def _accept(self) -> None:
         sample = self._held.pop(0)
-        self._accept(sample, self._miss(sample))
+        self._track.accept(sample, self._track.miss(sample))
+        self._pass(sample)
 
-    def _accept(self, sample: "Sample", error: float) -> None:
-        value, t, count, noise = sample.value, sample.t, self._count, self._noise
-        if self._last == self._last:
-            noise.resolution.observe(abs(value - self._last))
-        if count >= _SETTLING:
-            previous, limit = self._error, noise.limit
-            noise.observe(abs(error - self._rho * previous), value)
-            self._error = error
-        if count > _SETTLING and limit < UNKNOWN:
-            # rho = mean(e_i * sign(e_i-1)) / mean(|e|), with the errors clipped: no squares, and robust.
-            error = limit if error > limit else -limit if error < -limit else error
-            self._size += (abs(error) - self._size) / 64
-            self._carried += ((error if previous > 0 else -error if previous else 0.0) - self._carried) / 64
-            self._rho = self._carried / (self._size + limit / 40) if self._carried > 0 else 0.0
-        self._times.push(t)
-        self._values.push(value)
-        self._line.update(t, value)
-        self._count, self._t, self._last = count + 1, t, value
+    def _reject(self, count: int, detail: str, expected: float = NAN) -> None:
+        held = self._held
+        edges = [held[0].row] + [after.row for after in held[count : count + 1]]
+        for _ in range(count):
+            sample = held.pop(0)
+            instead = expected if expected == expected else self._track.expected_for(sample)
+            sample.flag("spike", detail, expected=instead)
+            sample.edges = edges
+            self._pass(sample)
+
+    def _pass(self, sample: "Sample") -> None:
+        sample.track = self._track
         self.emit(sample)
+        self._spike = sample if sample.flags and "spike" in sample.flags else None
+        if self._echoes:
+            self._pass_echoes()
+
+    def _pass_echoes(self) -> None:
+        echoes, held, spike = self._echoes, self._held, self._spike
+        while echoes and not (held and held[0].t < echoes[0].t):
+            echo = echoes.pop(0)
+            if spike and spike.flags:
+                echo.flag("spike", **spike.flags["spike"])
+            echo.track = self._track
+            self.emit(echo)

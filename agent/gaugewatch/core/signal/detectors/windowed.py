@@ -2,8 +2,8 @@
 
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.numeric.ring import Ring
-from gaugewatch.core.signal.detectors.noise import Noise
-from gaugewatch.core.signal.detectors.shapes import decay_length, run_length, step_height
+from gaugewatch.core.signal.detectors.shapes import decay_length, run_length, step
+from gaugewatch.core.signal.noise import Noise
 from gaugewatch.core.stage import Stage, within
 
 TYPE_CHECKING = False
@@ -44,6 +44,8 @@ class Windowed(Stage):
         return values[max(0, len(values) + at - half) : len(values) + at + half + 1]
 
     def push(self, sample: "Sample") -> None:
+        if self.values.count and abs(sample.value - self.values[-1]) > self._noise.limit:
+            sample.jumped = True
         self.values.push(sample.value)
         self._held.append(sample)
         if len(self._held) > self.delay:
@@ -88,17 +90,20 @@ class Windowed(Stage):
         run = run_length(heights, min(limit, heights[0] / 2))
         if decay and (count or self.departs(at)):
             self._run, self._detail = decay, "decaying"
-        elif not decay and run > 1 and sign * self._step(level, heights, sign) > limit:
-            sample.flag("shift", "level", expected=level)
+        elif not decay and run > 1 and self._is_step(heights, sign, limit):
+            if not sample.may_step:
+                sample.flag("shift", "level", expected=level)
             for value in self._past.items():
                 self._past.push(value + jump)
         elif count and (run < len(heights) or -at > self.delay):  # cut short by a flush, a step would look like a run
             self._run, self._detail = count, "repeated" if max(count, run) > 1 or self._detail else "additive"
 
-    def _step(self, level: float, heights: "list[float]", sign: int) -> float:
+    def _is_step(self, heights: "list[float]", sign: int, limit: float) -> bool:
+        """One that is made in a single sample, whatever the trend before it."""
         past = self._past.items()
-        before = [(float(i - len(past)), value - level) for i, value in enumerate(past)]
-        return step_height(before, [(float(i), sign * height) for i, height in enumerate(heights)])
+        slope = sign * median([b - a for a, b in zip(past, past[1:])])
+        transit, level = step([height - slope * (i + 2) for i, height in enumerate(heights)], limit)
+        return not transit and level > limit
 
 
 class Differenced(Windowed):

@@ -1,150 +1,129 @@
-"""The default filter: causal, robust, and without a setting that has a unit."""
+"""The default filter: it smooths the samples that the detector has accepted, and has no setting with a unit."""
 
-from math import sqrt
-
-from gaugewatch.core.numeric.order import median
-from gaugewatch.core.numeric.siegel import RepeatedMedian
+from gaugewatch.core.numeric.ring import FLOAT
+from gaugewatch.core.records import COUNTER, HELD, NAN, STATE
 from gaugewatch.core.signal.filters import MAX_WIDTH
-from gaugewatch.core.signal.filters.deviations import Noise, roughness
 from gaugewatch.core.signal.filters.kalman_modes import Bank
+from gaugewatch.core.signal.noise import SIGMAS_PER_MEAN, UNKNOWN
+from gaugewatch.core.signal.track import Track, shortest
 from gaugewatch.core.stage import Stage, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gaugewatch.core.records import Sample
 
-GATE = 4.5  # standard deviations from the prediction, beyond which a value is set aside
-TRUST = 2.7  # and beyond which it counts for less
-FIRST = 7  # samples that the repeated median handles alone
-LONG_PAUSE = 8.0  # steps; a longer one says nothing about the sampling rate or the noise
-MAX_PAUSE = 1000.0  # steps; after a longer one the filter starts afresh
+REACH = 4.0  # sigmas: the furthest that the estimate lies from a sound reading
+RECENT = 16  # it also stays within the sound readings among the last 16 to 32 samples
+TREND = 0.5  # sigmas a step: a slope that is no chance, and that the smoother would lag behind
+LONG_PAUSE = 8.0  # steps; after a longer one the slope means nothing
+# The more the line's errors repeat themselves, the more a smoother lags. Between these, it gives way to the reading.
+LAGGING, OUTRUN = 0.55, 0.85
+# The median roughness as a share of sigma, which is small where a calm signal has frequent jumps.
+GAUSSIAN_SHARE, LEAST_SHARE = 0.85, 0.15
+MEDIAN_PACE = 1.15  # the factor by which it moves towards each sample
+TINY = 1e-290 if FLOAT == "d" else 1e-30
+_EXACT = (COUNTER, STATE, HELD)  # natures with no noise to take off
 
 
 class Adaptive(Stage):
-    """A repeated median finds the signal, and a `Bank` of Kalman filters follows it for as long as it can.
+    """A `Bank` of Kalman filters follows the sound samples. It judges none of them: the detector's verdict stands.
 
-    A value more than GATE deviations from the prediction is set aside, and the prediction stands in for it. When more
-    than max(3, width / 7) in a row agree, or width / 2 in a row are set aside at all, the signal has moved: the bank
-    restarts from their repeated-median line. Values count in units of the `Noise`, and time in typical steps.
+    A spike gets the bank's prediction, and at a shift the bank starts again on the repeated-median line of the
+    channel's `Track`. The estimate is then kept within REACH sigmas of a sound reading, and within the range of the
+    recent sound readings. Sigma is the part of the track's noise that the last `width` readings show as roughness;
+    the rest is movement. Without the default detector, the filter keeps the track itself.
 
-    Cost: O(log width) comparisons and about 400 float operations. Memory: 2 * width + 60 floats.
-    Literature: Guttke 2007, 2.9, for the idea of keeping a robust line until the errors refute it.
+    Cost: about 300 float operations. Memory: 45 floats.
+    Literature: Guttke 2007, 2.9; Blom and Bar-Shalom 1988 (interacting multiple models).
     """
 
     def __init__(self, width: int = 21) -> None:
         within("width", width, 3, MAX_WIDTH)
-        self._patience = max(min(3, (width - 1) // 2), width // 7)
-        self._limit = width // 2
-        self._rate = 0.55 / max(width, FIRST)
+        self._width = width
+        self._own: Track | None = None
         self._bank = Bank()
-        self._noise = Noise(max(width, 2 * FIRST))
-        self._aside: list[tuple[int, float]] = []  # the first samples, and later those that were set aside
-        self._count = 0
-        self._seen_t, self._seen = 0, 0.0  # the last sample
-        self._t, self._value = 0, 0.0  # the last that was accepted
-        self._elapsed, self._change = 0, 0.0  # from the one before that
-        self._step = 1.0
+        self._t, self._value, self._elapsed, self._change = 0, NAN, 1, 0.0  # of the last sound sample
+        self._step = self._sigma = 0.0
+        self._share = 1.0
+        self._seen = self._in_block = 0
+        self._ranges = [UNKNOWN, -UNKNOWN] * 2  # of the sound readings in this block of RECENT, and in the one before
 
     def push(self, sample: "Sample") -> None:
-        t, value = sample.t, sample.value
-        offset = self._follow(t, value) if self._count >= FIRST else self._begin(t, value)
-        sample.filtered = self._value + offset
-        self._seen_t, self._seen = t, value
+        flags, bank = sample.flags, self._bank
+        self._in_block += 1
+        if self._in_block > RECENT:
+            self._ranges[:], self._in_block = [UNKNOWN, -UNKNOWN] + self._ranges[:2], 1
+        if not flags or not ("spike" in flags or "range" in flags):
+            sample.filtered = self._bounded(sample.value + self._follow(sample), sample)
+        elif "range" not in flags and self._step and min(self._ranges[::2]) < UNKNOWN:
+            steps = min((sample.t - self._t) / self._step, LONG_PAUSE)
+            sample.filtered = self._bounded(self._value + bank.level + bank.slope * steps, sample)
         self.emit(sample)
 
-    def _begin(self, t: int, value: float) -> float:
-        """The estimate for one of the first samples; like all here, relative to the last accepted value."""
-        points, noise = self._aside, self._noise
-        points.append((t, value))
-        self._count += 1
-        self._step = (t - points[0][0]) / max(1, len(points) - 1)
-        self._restart(points, 12.0)
-        if self._count == FIRST:
-            jumps = [abs(b[1] - a[1]) for a, b in zip(points, points[1:])]
-            noise.activity = float(median(jumps) > 0)
-            noise.sigma = noise.spread = 0.0
-            for jump, (then, past) in zip(jumps, points[1:]):
-                noise.see(abs(self._value), jump, min(jump, 1.5 * abs(self._miss(then, past))))
-            points.clear()
-        return self._bank.level
+    def _follow(self, sample: "Sample") -> float:
+        """The estimate for a sound sample, relative to its reading."""
+        track, bank, value = sample.track or self._own_track(sample), self._bank, sample.value
+        change, elapsed = value - self._value, sample.t - self._t
+        self._t, self._value = sample.t, value
+        change = self._note(value, change, sample.period)
+        if change != change:
+            return 0.0
+        step = self._step or elapsed
+        steps = elapsed / step
+        stretch = 1 + ((steps if steps < LONG_PAUSE else LONG_PAUSE) - 1) / (2 * RECENT)
+        self._step, sigma = step * stretch, self._roughness(track, change, elapsed)
+        if sample.free or sample.nature in _EXACT or track.rho > OUTRUN or steps > LONG_PAUSE:
+            bank.restart(0.0, track.line.slope * step if track.rho > OUTRUN else 0.0)
+            return 0.0
+        reach = REACH * sigma * (self._share / GAUSSIAN_SHARE if self._share < GAUSSIAN_SHARE else 1)
+        slope = track.line.slope * self._step
+        trend = slope if abs(slope) > TREND * sigma else 0.0
+        if (sample.flags and "shift" in sample.flags) or not bank.update(
+            change, steps / stretch, stretch, sigma, trend
+        ):
+            level = shortest(track.line.level - value, sample.period)
+            bank.restart(level if abs(level) < reach else 0.0, trend)
+        level = bank.level if track.rho < LAGGING else bank.level * (OUTRUN - track.rho) / (OUTRUN - LAGGING)
+        return reach if level > reach else -reach if level < -reach else level
 
-    def _follow(self, t: int, value: float) -> float:
-        bank, noise, step = self._bank, self._noise, self._step
-        elapsed, change = t - self._t, value - self._value
-        steps, pause = elapsed / step, (t - self._seen_t) / step
-        if pause > MAX_PAUSE:
-            self._count = 0
-            self._aside.clear()
-            return self._begin(t, value)
-        expected = bank.level + bank.slope * steps
-        miss = abs(change - expected)
-        noise.see(abs(self._value) + abs(bank.level) + abs(bank.slope), abs(value - self._seen), miss)
-        scale = noise.sigma * bank.doubt(pause)
-        if scale < noise.spread:
-            scale = noise.spread
+    def _roughness(self, track: Track, change: float, elapsed: int) -> float:
+        """The running distance of a reading from the chord of its neighbours, scaled to the sigma of white noise."""
+        late = self._elapsed / (self._elapsed + elapsed)
+        bend = SIGMAS_PER_MEAN * abs((1 - late) * self._change - late * change) / (2 * (1 - late + late * late)) ** 0.5
+        self._elapsed, self._change = elapsed, change
+        self._seen += self._seen < self._width
+        sigma, noise, share = self._sigma, track.noise, self._share
+        if noise.sigma < UNKNOWN:
+            sigma += ((bend if bend < REACH * sigma else REACH * sigma) - sigma) / self._seen
+            least = 0.6 * noise.sigma * (1 - track.rho)  # errors that do not repeat are noise, even before they show
+            sigma = noise.sigma if sigma > noise.sigma else least if sigma < least else sigma
+            share = share * MEDIAN_PACE if bend > share * sigma else share / MEDIAN_PACE
+            share = LEAST_SHARE if share < LEAST_SHARE else 1.0 if share > 1 else share
+        else:  # at the start, moves are taken for noise as far as they bend
+            sigma += (SIGMAS_PER_MEAN * abs(change) - sigma) / self._seen
+            share = min(bend / (sigma + TINY), 1.0) if self._seen > 1 else 0.0
+        if noise.resolution.resting > 0.1 and sigma < noise.resolution.step:
+            sigma, share = max(sigma, 0.3 * noise.resolution.step), 1.0  # that of rounding to the step
+        self._sigma, self._share = sigma + TINY, share
+        return self._sigma
 
-        if miss > GATE * scale:
-            estimate = self._set_aside(t, value, expected)
-            if estimate is not None:
-                return estimate
-            scale = miss
-            noise.sigma = max(noise.sigma, miss / GATE)
-        if self._aside:
-            self._aside.clear()
+    def _own_track(self, sample: "Sample") -> Track:
+        track = self._own = self._own or Track()
+        track.accept(sample, track.miss(sample))
+        return track
 
-        rate = self._rate
-        if self._count * rate < 1.0:  # a plain mean, until there is enough for a running one
-            self._count += 1
-            rate = 1.0 / self._count
-        if pause > LONG_PAUSE:
-            pause = LONG_PAUSE
-        elif self._elapsed:
-            noise.learn(rate, roughness(self._elapsed, self._change, elapsed, change), miss, change != 0.0)
-        stretch = 1.0 + rate * (pause - 1.0)
-        self._step = step * stretch
-        self._t, self._value, self._elapsed, self._change = t, value, elapsed, change
-        excess = miss / (TRUST * scale)
-        bank.update(change, steps / stretch, stretch, noise.sigma, excess * excess if excess > 1.0 else 1.0)
-        return bank.level * (1.0 - noise.signal_in(bank.level))
+    def _note(self, value: float, change: float, period: float) -> float:
+        """Add a sound reading to the ranges. Returns the change the short way round."""
+        ranges = self._ranges
+        if period and abs(change) > period / 2:  # the past goes over the seam too
+            ranges[:] = [edge + change - shortest(change, period) for edge in ranges]
+            change = shortest(change, period)
+        if not ranges[0] <= value <= ranges[1]:
+            ranges[:2] = min(ranges[0], value), max(ranges[1], value)
+        return change
 
-    def _set_aside(self, t: int, value: float, expected: float) -> "float | None":
-        """The estimate in place of a value beyond the gate, or None if it is to be accepted after all."""
-        points = self._aside
-        points.append((t, value))
-        if len(points) > self._patience:
-            run = points[-1 - self._patience :]
-            misses = [self._miss(then, past) for then, past in run]
-            usual = median(misses)
-            if abs(misses[-1]) < abs(usual) / 4:  # it has come back, while the prediction has drifted
-                return None
-            if len(points) >= self._limit or (usual and min([miss / usual for miss in misses]) > 0.25):
-                self._noise.activity += self._rate * (1.0 - self._noise.activity)
-                self._restart(run, 3.0)
-                points.clear()
-                return self._bank.level
-        change, level = value - self._value, self._bank.level
-        if t - self._t > (len(points) + LONG_PAUSE) * self._step:  # the slope may not have lasted through the pause
-            return median((level, expected, change))
-        return change if abs(change) < abs(expected - level) / 2 else expected  # a steep rise may have stopped
-
-    def _miss(self, t: int, value: float) -> float:
-        return value - self._value - self._bank.level - self._bank.slope * ((t - self._t) / self._step)
-
-    def _restart(self, run: "list[tuple[int, float]]", evidence: float) -> None:
-        """Start the bank on the repeated-median line, or on the median if the slope is under `evidence` errors."""
-        self._t, self._value = run[-1]
-        self._elapsed = 0
-        points = [(t - self._t, value - self._value) for t, value in run]
-        count, noise = len(points), self._noise
-        line = RepeatedMedian(count)
-        for t, value in points:
-            line.update(t, value)
-        scatter = 1.48 * median([abs(value - line.level - line.slope * t) for t, value in points])
-        noise.spread = max(noise.spread, 2 * scatter)
-        rise = abs(line.slope * points[0][0]) * sqrt(count / 8)  # over the noise, about the slope's t statistic
-        values = [value for _, value in points]
-        near = abs(line.level) <= max(values) - min(values)  # not so if the line was extended across a pause
-        if count > 3 and near and rise > evidence * max(noise.sigma, scatter):
-            self._bank.restart(line.level, line.slope * self._step, count)
-        else:
-            self._bank.restart(median(values), 0.0, count)
+    def _bounded(self, estimate: float, sample: "Sample") -> float:
+        low, high, low_before, high_before = self._ranges
+        if not low <= estimate <= high:
+            estimate = max(min(low, low_before), min(estimate, max(high, high_before)))
+        return sample.lowest + (estimate - sample.lowest) % sample.period if sample.period else estimate

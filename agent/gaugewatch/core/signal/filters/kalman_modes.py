@@ -1,21 +1,24 @@
-"""Four Kalman filters that compete to explain a signal: the smoothing half of the adaptive filter."""
+"""Three Kalman filters that compete to explain a signal: the smoothing half of the adaptive filter."""
 
 from math import sqrt
 
 # One row a mode. Variances are in units of the noise variance and time is in typical steps, so no row has a unit.
+# The numbers come from a search for the least error on 15 families of simulated signals, and on no recording.
 #   keep: the share of its slope that lasts a step; drift, bend: the variance that a step adds to level and slope;
 #   leave, enter: the chance that the mode ends or begins in a step; habit: how far recent use adds to `enter`;
 #   jump, kink, link: the variances and the covariance of the change in level and slope with which it begins.
 MODES = (
     # keep, drift, bend, leave, enter, habit, jump, kink, link
-    (0.0, 2e-5, 0.0, 0.04, 0.0002, 0.07, 0.0, 0.0, 0.0),  # steady
-    (1.0, 1e-4, 3e-6, 0.0, 0.0003, 0.0, 0.0, 0.02, 0.0),  # ramp
-    (0.975, 1e-4, 0.0, 0.047, 0.0002, 0.0, 0.8, 0.11, 0.18),  # settling after a change
-    (1.0, 0.0, 0.017, 0.25, 1e-9, 0.26, 5.0, 0.2, 0.0),  # restless
+    (0.0, 1.6e-5, 0.0, 0.05, 9e-5, 0.1, 0.0, 0.0, 0.0),  # steady
+    (0.975, 1.3e-4, 8e-6, 0.001, 7e-4, 0.001, 0.28, 0.03, 0.09),  # moving, or settling after a change
+    (0.98, 8e-4, 0.0013, 0.45, 0.0046, 0.66, 0.08, 0.07, 0.04),  # restless
 )
-HABIT_RATE = 0.023
-# A mode this unlikely cannot gain from a value within so many sigmas of the prediction, and its arithmetic is saved.
-DORMANT, CALM = 1e-6, 3.0
+HABIT_RATE = 0.027
+TRUST = 3.8  # standard deviations from the prediction, beyond which a value counts for less
+LOST = 20.0  # and beyond which no mode explains it
+_FAR = 1e6  # times the noise: squares must fit float32
+_FRESH = (1.0, 0.0, 0.01)  # the covariance at a start: a level as sure as one reading, and a slope that is a guess
+_LEVEL, _ON_A_SLOPE = (0.94, 0.03, 0.03), (0.02, 0.49, 0.49)  # the weights at a start
 
 
 class Bank:
@@ -26,45 +29,36 @@ class Bank:
     """
 
     def __init__(self) -> None:
-        self._states = [(0.0,) * 7] * len(MODES)  # weight, recent use, level, slope, and their covariance p, q, r
-        self.restart(0.0, 0.0, 1)
+        self._states: list[tuple[float, ...]] = []  # weight, recent use, level, slope, and their covariance p, q, r
+        self.restart(0.0, 0.0)
 
-    def restart(self, level: float, slope: float, count: int) -> None:
-        """Begin from a line that was fitted to `count` samples."""
-        if slope:
-            weights, cover = (0.01, 0.33, 0.33, 0.33), (4 / count, 6 / count**2, 12 / count**3)
-        else:
-            weights, cover = (0.91, 0.03, 0.03, 0.03), (1.5 / count, 0.0, 0.01)
-        self.level, self.slope, self._cover = level, slope, cover
-        self._states = [(weight, state[1], level, slope) + cover for weight, state in zip(weights, self._states)]
-        self._total = 1.0  # of the weights
+    def restart(self, level: float, slope: float) -> None:
+        self.level, self.slope, self._cover, self._total = level, slope, _FRESH, 0.0
 
-    def doubt(self, steps: float) -> float:
-        """The standard deviation of a value `steps` ahead, in units of the noise."""
-        p, q, r = self._cover
-        return sqrt(abs(1.0 + p + steps * (q + q + steps * r)))
+    def update(self, change: float, steps: float, stretch: float, noise: float, trend: float) -> bool:
+        """Take a value that lies `change` above the last and `steps` after it. False if the bank has lost the signal.
 
-    def update(self, change: float, steps: float, stretch: float, noise: float, variance: float) -> None:
-        """Take a value that lies `change` above the last and `steps` after it, with `variance` in units of noise^2.
-
-        `stretch` is the factor by which the typical step has grown since the last value.
+        `stretch` is the factor by which the typical step has grown since the last value. Slopes fade towards `trend`.
         """
         joint_level, joint_slope = self.level, self.slope
         joint_p, joint_q, joint_r = self._cover
-        per_noise = 1.0 / noise
-        per_total = 1.0 / self._total
+        miss = abs(change - joint_level - joint_slope * steps)
+        doubt = noise * sqrt(abs(1.0 + joint_p + steps * (2 * joint_q + steps * joint_r)))
+        if miss > LOST * doubt or abs(joint_slope) + abs(joint_level) > _FAR * noise:
+            return False
+        variance = (miss / (TRUST * doubt)) ** 2 if miss > TRUST * doubt else 1.0
+        if not self._total:
+            weights = _ON_A_SLOPE if abs(joint_slope) > noise / 4 else _LEVEL
+            self._states, self._total = [(weight, 0.0, joint_level, joint_slope) + _FRESH for weight in weights], 1.0
+        per_noise, per_total = 1.0 / noise, 1.0 / self._total
         total = sum_level = sum_slope = sum_p = sum_q = sum_r = 0.0
-        states = []
-        calm = abs(change - joint_level - joint_slope * steps) < CALM * noise
+        states: list[tuple[float, ...]] = []
         for state, (keep, drift, bend, leave, enter, habit, jump, kink, link) in zip(self._states, MODES):
             weight, use, level, slope, p, q, r = state
             weight *= per_total
             use += HABIT_RATE * (weight - use)
             enter += habit * use * use
             weight += enter - weight * leave
-            if calm and weight < DORMANT:
-                states.append((0.0, use, joint_level, joint_slope, p, q, r))
-                continue
 
             # Blend the mode that goes on with the one that begins now.
             new = enter / weight
@@ -78,24 +72,27 @@ class Bank:
             q += new * (joint_q - q + link + old * level_gap * slope_gap)
             r += new * (joint_r - r + kink + old * slope_gap * slope_gap)
 
-            # Predict.
-            slope *= keep * stretch
-            r = r * keep * keep + bend * steps
-            q *= keep
-            p = abs(p + steps * (q + q + steps * r + drift))
-            q += steps * r
-
-            # Correct. The weight follows a heavy-tailed likelihood, so that one value cannot rule a mode out.
-            error = change - level - slope * steps
-            share = 1.0 / (p + variance)
+            # Predict, and correct.
+            if keep:
+                slope = trend + keep * (slope * stretch - trend)
+                r = r * keep * keep + bend * steps
+                q *= keep
+                p = abs(p + steps * (q + q + steps * r + drift))
+                q += steps * r
+                error, share = change - level - slope * steps, 1.0 / (p + variance)
+                slope += q * share * error
+                r = abs(r - q * q * share)
+            else:
+                p = abs(p) + steps * drift
+                error, share = change - level, 1.0 / (p + variance)
+                slope = q = r = 0.0
             rest = variance * share
             level = -rest * error
-            slope += q * share * error
-            error *= per_noise
-            weight = weight * sqrt(share) * (1.0 + 0.11 * error * error * share) ** -10.5 + 1e-30
-            r = abs(r - q * q * share)
             p *= rest
             q *= rest
+            # The weight follows a heavy-tailed likelihood, so that one value cannot rule a mode out.
+            error *= per_noise
+            weight = weight * sqrt(share) * (1.0 + 0.11 * error * error * share) ** -10.5 + 1e-30
             states.append((weight, use, level, slope, p, q, r))
 
             # Add to the moments of the mixture.
@@ -115,3 +112,4 @@ class Bank:
             sum_q / total - level_gap * slope_gap,
             abs(sum_r / total - slope_gap * slope_gap),
         )
+        return True

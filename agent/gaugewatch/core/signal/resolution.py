@@ -1,0 +1,71 @@
+"""The smallest change that a channel can show. Nothing within a few of those is an outlier."""
+
+from gaugewatch.core.numeric.order import ordered
+from gaugewatch.core.numeric.ring import FLOAT, Ring
+
+ROUNDING = 4e-15 if FLOAT == "d" else 1e-6  # a few units in the last place, as a share of the value
+_RECENT = 40  # samples
+_NEVER = 0.002  # a share of repeats that means: none in the last 100 samples
+_QUANTA = 4.5  # steps that a quantised channel may move at once
+_KNOWN = 3  # moves of a kind that are evidence and no chance
+_OFTEN = 20  # the same for larger ones
+_COARSEST = 1 / 8  # of the level: the guess for a channel that has hardly ever moved
+_FINEST = 1 / 200  # of the level: about the step of a converter with 8 bits
+_SAME = 1 / 8  # heights that differ by less are the same
+_FLICKER_MEMORY = 1000  # samples
+
+
+def last_digit(value: float) -> float:
+    """1 for a whole number, 0.1 for one with one decimal, and so on up to three; or else 0."""
+    for digit in (1.0, 0.1, 0.01, 0.001):
+        if abs(value / digit - round(value / digit)) < 1e-3:
+            return digit
+    return 0.0
+
+
+class Resolution:
+    """`step` is the median of the last moves into and out of a run of equal values. Cost: O(1). Memory: 12 floats."""
+
+    def __init__(self) -> None:
+        self.step = 0.0
+        self.resting = 0.0  # the recent share of samples that repeat the one before
+        self._moves = Ring(9, floats=True)
+        self._previous = self._flicker = self._flickers = 0.0  # its height, and the evidence for it
+        self._since_flicker = 0
+
+    def observe(self, move: float) -> None:
+        """Take the absolute difference between a sound sample and the one before."""
+        previous, self._previous = self._previous, move
+        if move and previous and self.resting < _NEVER:
+            return
+        self.resting += ((not move) - self.resting) / _RECENT
+        if self._flickers:
+            self._since_flicker = 0 if abs(move - self._flicker) < _SAME * move else self._since_flicker + 1
+        if (not move) != (not previous) and self.resting:
+            self._moves.push(move or previous)
+            self.step = ordered(self._moves.items())[(self._moves.count - 1) >> 1]
+
+    def flagged(self, height: float, level: float) -> None:
+        """A spike that keeps coming with one height may be the converter's step, under a veil of finer digits.
+
+        Only its size against the level tells it from a recurring fault: the larger it is, the more often it must come.
+        """
+        if height > _COARSEST * abs(level):
+            return
+        tiny, one_count = height < _FINEST * abs(level), abs(height - 1) < _FINEST and not level % 1
+        again = abs(height - self._flicker) < _SAME * height
+        again = again and self._since_flicker < (_FLICKER_MEMORY if tiny else _RECENT)
+        evidence = 1.0 if one_count else 1 / _KNOWN if tiny else 1 / _OFTEN
+        self._flicker, self._flickers, self._since_flicker = height, self._flickers * again + evidence, 0
+
+    def floor(self, level: float) -> float:
+        """The largest deviation that rounding can explain. It fades as the channel ceases to repeat itself."""
+        floor, moves = ROUNDING * abs(level), self._moves.count
+        if self.resting < _NEVER:
+            return floor
+        if moves < 2 * _KNOWN and self.resting > 0.1:  # a flicker is a move out and a move back
+            floor = max(_COARSEST * abs(level), 1.5 * last_digit(level))
+        if self._flickers > 0.99 and self._since_flicker < _FLICKER_MEMORY:
+            floor = max(floor, 2.5 * self._flicker)
+        quanta = (1 + moves / 2 if moves < 7 else _QUANTA) * (4 * self.resting if self.resting < 0.25 else 1)
+        return floor if floor > quanta * self.step else quanta * self.step
