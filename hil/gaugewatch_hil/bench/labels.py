@@ -84,6 +84,7 @@ def _unilof(channel: Channel, options: dict[str, float]) -> Mask:
         index = pd.to_datetime(np.array(channel.times, dtype=float), unit="s")
     except ValueError:
         index = pd.to_datetime(channel.times)
+    np.random.seed(0)  # at its defaults, the flags depend on the global generator
     checked = saqc.SaQC(pd.DataFrame({"value": channel.values}, index)).flagUniLOF("value", **options)
     return np.asarray(checked.flags["value"] > saqc.UNFLAGGED)
 
