@@ -35,12 +35,13 @@ DROPOUTS = {"LONG": -1.0833, "AIL_1": 41.9}
 
 
 def ours(name: str, **options: Any) -> Filter:
-    tables = {"defaults": {"detector": "none", "filter": {"type": name, **options}}}
+    """The default filter goes by the default detector; the others ignore flags."""
+    tables = {"defaults": {"detector": "spike" if name == "adaptive" else "none", "filter": {"type": name, **options}}}
     return lambda seconds, y: offline.run({"x": y}, seconds, tables).column("x", "filtered")
 
 
 def rms(errors: Series) -> float:
-    return float(np.sqrt(np.mean(errors**2)))
+    return float(np.sqrt(np.nanmean(errors**2)))
 
 
 def error_power(apply: Filter, seeds: range = range(20), step: float = 2.0) -> float:

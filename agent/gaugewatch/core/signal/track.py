@@ -74,6 +74,13 @@ class Track:
         self.line.update(t, value)
         self.count, self.t, self._last = self.count + 1, t, value
 
+    def restart(self) -> None:
+        """Forget where the signal was, but not its noise."""
+        self.line = RepeatedMedian(self.line.width)
+        self.times.clear()
+        self.values.clear()
+        self.count, self._last, self._error = 0, NAN, 0.0
+
     def move(self, offset: float) -> None:
         """Take the recent past to a new level. Going back in time starts the line afresh."""
         for t, value in zip(self.times.items(), self.values.items()):

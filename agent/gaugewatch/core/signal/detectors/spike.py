@@ -94,7 +94,9 @@ class Spike(Stage):
     def _judge(self, final: bool) -> bool:
         """Settle the first held sample, with its run. Unless that is `final`, it may be put off: then return False."""
         suspect = Suspect(self._track, self._held)
-        if not suspect.arrived_by_a_jump():
+        if suspect.is_stale:
+            self._track.restart()
+        elif not suspect.arrived_by_a_jump():
             self._accept()
         elif not final:
             if not self._jumps_back(suspect, False):

@@ -14,6 +14,7 @@ GROSS = 4  # times the limit: so far out that it needs neither a long wait nor a
 JUMP_SHARE = 0.4  # of its height, made in one move. A spike makes all of it, and a smooth bend far less
 DWARFED = 6  # times its height
 PAUSE = 3  # usual steps; beyond them the limit grows with the root of the time, as a random walk does
+STALE = 30  # usual steps; after so long a pause the line says nothing
 CLOCK_JITTER = 0.25  # of a step, which on a steep signal is an error of the value
 RUN_PENALTY = 0.4  # for each further sample: real movement makes runs and slow steps more easily than sudden ones
 WHITE_RUN_PENALTY = 0.1  # white noise makes hardly any
@@ -34,6 +35,7 @@ class Suspect:
         elapsed, usual = held[0].t - track.t, median(shapes.moves(track.times.items()))
         self._elapsed, jitter = elapsed, CLOCK_JITTER * abs(track.line.slope * usual)
         self.limit = max(track.noise.limit * max(1, elapsed / (PAUSE * usual)) ** 0.5, jitter)
+        self.is_stale = elapsed > STALE * usual
         self._smoothness = max(0, track.rho - CHANCE_RHO) / (1 - CHANCE_RHO)
         self._habit = track.noise.habit()
 
