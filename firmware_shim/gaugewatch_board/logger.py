@@ -67,6 +67,7 @@ class Logger:
         self._news = False  # whether there were events since the last commit
         self._restore()
         for channel in take_note("accept").splitlines():
+            self._news = True  # the stored episodes hold what has been accepted
             self._on_notice(
                 "%s: %s" % (channel, "accepted" if self._pipeline.accept(channel) else "no model judges it")
             )

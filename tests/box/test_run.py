@@ -102,6 +102,21 @@ def test_a_fault_outlasts_a_restart_until_it_is_accepted(box, cli):
     assert [e["state"] for e in box.subscriber.events(kind="fault")] == ["raised", "cleared"]
 
 
+def test_an_accepted_level_stays_accepted_over_a_restart(box, cli):
+    def send_low(rows):
+        box.wire.write(b"".join(box.line(-500 + (box.rows * 7 % 11 - 5) / 4) for _ in range(rows)))
+
+    box.start()
+    box.send(400, 0)
+    send_low(40)
+    box.subscriber.wait_for_status(readings=440, standing={"a": ["range"]})
+    assert cli("accept", "a", "--state-dir", box.state)[0] == 0
+    assert box.device.stop() == 0
+    box.restart()
+    send_low(40)
+    box.subscriber.wait_for_status(readings=40, online=True, standing={})
+
+
 def test_run_does_not_load_the_desk_s_libraries():
     script = "import sys, gaugewatch.cli, gaugewatch.box.run; print({'numpy', 'scipy', 'rich'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).stdout == b"set()\n"

@@ -165,6 +165,7 @@ class Agent:
             return f"no model judges '{channel}', and no lasting `range` stands on it" + (
                 "" if known else f"; {did_you_mean(channel, self._pipeline.channels)}"
             )
+        self._episodes_changed = True
         self._on_notice(f"{channel}: accepted as the new normal")
         return ""
 

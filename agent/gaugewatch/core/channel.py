@@ -146,6 +146,8 @@ class Channel:
             self.gross.judge(sample)
             if (sample.flags and "range" in sample.flags) or (self.episodes.standing and self._is_gross()):
                 self.episodes.observe(sample, ("range",))
+        if sample.flags and ("range" in sample.flags or "stuck" in sample.flags):
+            self.nature.disown(sample.value)
         self._filter(sample)
 
     def _compare_with_row(self, sample: "Sample", flags: "dict[str, Flag]") -> None:

@@ -116,5 +116,9 @@ class Sample:
             self.flags = {}
         self.flags[kind] = flag
 
+    def wrapped(self, value: float) -> float:
+        """Within the turn of this sample, if its channel wraps."""
+        return self.lowest + (value - self.lowest) % self.period if self.period else value
+
     def has(self, kind: str) -> bool:
         return self.flags is not None and kind in self.flags

@@ -140,3 +140,15 @@ def test_common_spikes_can_be_dropped_and_are_then_followed(setting, left):
     result = offline.run(breaths(), tables={"defaults": {"drop_common": setting}})
     assert "".join(event["channel"] for event in result.events) == left
     assert (result.column("a", "filtered")[100] > 14) == (left == "d")
+
+
+def test_a_past_fault_does_not_blind_the_detector():
+    values = np.random.default_rng(5).normal(21, 0.1, 3000)
+    values[500:600] = np.random.default_rng(6).uniform(0, 1000, 100)
+    values[800::100] += 1.2
+    assert run(values).flagged("x", "spike")[800::100].all()
+
+
+def test_thrashing_is_found_after_a_short_history():
+    random = np.random.default_rng(7)
+    assert run(np.r_[random.normal(21, 0.05, 100), random.uniform(0, 60, 100)]).flagged("x", "range")[120:].all()

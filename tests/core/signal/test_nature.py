@@ -171,3 +171,59 @@ def test_replay_says_what_it_took(cli, tmp_path):
     table = np.c_[ROWS, NORTH, RAIN, random.normal(size=1500)]
     np.savetxt(tmp_path / "in.csv", table, "%.6g", ",", header="time,a,b,c", comments="")
     assert cli("replay", tmp_path / "in.csv")[1].endswith("override this):\n  a: angle\n  b: bursts\n")
+
+
+def level(mean, sigma, seed=0):
+    return np.round(np.random.default_rng(seed).normal(mean, sigma, 1500), 2)
+
+
+def changed(values, *changes):
+    values = np.array(values, float)
+    for first, last, value in changes:
+        values[first:last] = value
+    return values
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("brake", level(80, 0.2)),
+        ("x", changed(level(21, 0.1), *[(row, row + 40, -127) for row in range(200, 900, 150)])),
+        ("x", changed(level(300, 1), (5, 6, 2))),
+        ("x", changed(level(230, 1), (0, 1, -127))),
+        ("x", changed(level(21, 0.1), (0, 5, 85))),
+        ("x", np.repeat(level(50, 0.3)[:75], 20)),
+        ("rain", RAIN),
+        ("rpm", level(1500, 8) * (ROWS // 250 % 2 == 0)),
+    ],
+    ids=["a name alone", "recurring fault", "early dropout", "wild first", "wild start", "slow poll", "rain", "engine"],
+)
+def test_no_nature_hides_a_gross_fault(name, values):
+    result = run(changed(values, (1100, 1200, 25_000 + level(0, 1)[:100])), name)
+    assert (result.flagged(name, "range") | result.flagged(name, "spike"))[1100:1200].all()
+
+
+def test_a_reading_outside_the_turn_is_no_direction():
+    assert np.flatnonzero(run(changed(NORTH, (700, 701, 999)), "dir").flagged("dir", "spike")).tolist() == [700]
+
+
+def test_radians_and_treatments_go_the_short_way_round():
+    values = np.where(ROWS % 50 == 25, np.nan, np.radians(NORTH))
+    for treatment in ("interpolate", "median"):
+        result = run(values, "heading", treatment=treatment)
+        assert np.nanmin(np.cos(result.column("heading", "filtered"))) > 0.8
+        assert np.cos(result.column("heading", "treated")).min() > 0.8
+
+
+@pytest.mark.parametrize("values", [np.round(20 + 1.94 * ROWS), np.round(5000 + 0.0193 * ROWS, 2)])
+def test_rounding_on_a_clean_ramp_is_no_shift(values):
+    assert kinds(run(values, signal="measurement")) == []
+
+
+def test_a_counter_that_reads_zero_for_a_while_is_flagged_when_it_leaps_back():
+    assert kinds(run(changed(50_000 + 3 * ROWS, (600, 700, 0)))) == ["shift"]
+
+
+@pytest.mark.parametrize("values", [changed(np.full(1500, 1013), (300, 301, 1120), (600, 1500, 900)), NORTH > 180])
+def test_a_quiet_channel_gets_no_estimate_between_its_levels(values):
+    assert np.abs(run(values * 1.0).column("x", "filtered") - values)[20:].max() < 0.01

@@ -1,7 +1,7 @@
 """Gross faults that last: values far outside all that a channel has done, and noise many times its usual."""
 
 from gaugewatch.core.numeric.limits import HUGE
-from gaugewatch.core.records import HELD, MEASUREMENT
+from gaugewatch.core.records import ANGLE, COUNTER, STATE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,14 +12,17 @@ DETAILS = (OUTLYING, NOISY)
 _FIRST = 30  # sound samples before anything is called unusual
 _SPANS = 0.8  # how far outside its range a value is far outside, in widths of that range
 _MOVES = 40  # and at least so many usual moves, since on a steady channel the range is only that of the noise
-_YOUNG, _MOST_YOUTH = 200, 3  # a short history says little, so its margins are wider by (_YOUNG / samples)^2
+_YOUNG, _MOST_YOUTH = 120, 3  # a short history says little, so its margins are wider by (_YOUNG / samples)^2
+_WIDE, _VARIED = 10, 30  # bursts and states set new records by nature: they get so many widths, after so many changes
 _DEAD = 3  # repeats. A value that is far outside and also frozen needs no long history to condemn it
-_LAG = 16  # samples by which the range follows a sound value outside it: a warm-up takes it along, a leap does not
+_NOISE_MEMORY = 16  # samples
+_LAG = 6  # samples by which the range follows a sound value outside it: a warm-up takes it along, a leap does not
+_MOVE_MEMORY = 200  # changes
 _RETURN = 0.25  # of what raised it: an episode lasts until the channel is this near normal again
 _GENTLE = 0.5  # of its height: an excursion that came and went in smaller moves was the process, and widens the range
-_NOISIER = 6  # times the noisiest that the channel has been
+_NOISIER = 8  # times the noisiest that the channel has been
 _SHORTEST, _LONGEST = 150, 1000  # samples until a lasting new behaviour is normal: a tenth of the history, in these
-_SAVED = ("_count", "_low", "_high", "_move", "_noisiest", "_noise", "_last", "_lasted", "_standing")
+_SAVED = ("_count", "_changes", "_low", "_high", "_move", "_noisiest", "_noise", "_last", "_lasted", "_standing")
 
 
 class Gross:
@@ -31,7 +34,7 @@ class Gross:
     """
 
     _low = _high = _last = _change = _move = _noise = _noisiest = _peak = _steepest = 0.0
-    _count = _lasted = _repeats = 0
+    _count = _changes = _lasted = _repeats = 0
     _standing = ""
 
     def __init__(self, patience: int, low: float, high: float, may_stop: bool) -> None:
@@ -39,6 +42,7 @@ class Gross:
         self._watches_low, self._watches_high = low <= -HUGE, high >= HUGE
 
     def judge(self, sample: "Sample") -> None:
+        stood = self._standing
         if not sample.echo and not (sample.flags and "spike" in sample.flags):
             self._take(sample)
         if self._standing:
@@ -46,6 +50,8 @@ class Gross:
             self._lasted += not sample.has("stuck")  # a dead sensor is no new normal
             if self._lasted >= (self._patience or max(_SHORTEST, self._count // 10)):
                 self.accept()
+        if stood == NOISY and not self._standing and sample.track:
+            sample.track.noise.forget()  # or the fault would count as the channel's habit for thousands of samples
 
     def accept(self) -> bool:
         """Take the present behaviour as normal. False if nothing stands."""
@@ -65,7 +71,7 @@ class Gross:
 
     def _take(self, sample: "Sample") -> None:
         value, count, stood = sample.value, self._count, self._standing
-        if not count:
+        if not count or (count < _FIRST and sample.has("shift")):  # what came before may have been a start-up value
             self._low = self._high = self._last = value
         change, before = value - self._last, self._change
         self._last, self._change, self._repeats = value, change, 0 if change else self._repeats + 1
@@ -74,20 +80,22 @@ class Gross:
             zigzag = move if move < abs(before) else abs(before)
             if zigzag > _NOISIER * self._noisiest:  # clipped, so that it takes several and not one
                 zigzag = min(zigzag, 4 * self._too_noisy() or HUGE)
-        self._noise += (zigzag - self._noise) / _LAG
+        self._noise += (zigzag - self._noise) / _NOISE_MEMORY
+        wide = sample.free or sample.nature == STATE
         detail, inside = "", self._low <= value <= self._high
-        if stood or ((not inside or self._noise > self._noisiest) and self._may_judge(sample)):
-            if not inside and self._is_outlying(value):
+        if stood or ((not inside or self._noise > self._noisiest) and self._may_judge(sample, wide)):
+            if not inside and self._is_outlying(value, wide):
                 detail = OUTLYING
-            elif self._noise > self._too_noisy() * (_RETURN if stood else 1):
+            elif (stood or not wide) and self._noise > self._too_noisy() * (_RETURN if stood else 1):
                 detail = NOISY
         if stood or detail:
             self._follow_episode(detail, value, move)
         if not detail:
-            self._learn(value, move)
+            self._learn(value, move, wide)
 
-    def _may_judge(self, sample: "Sample") -> bool:
-        return self._count >= _FIRST and self._move > 0 and sample.nature in (MEASUREMENT, HELD)
+    def _may_judge(self, sample: "Sample", wide: bool) -> bool:
+        known = self._count >= _FIRST and self._changes >= (_VARIED if wide else 1)
+        return known and sample.nature not in (ANGLE, COUNTER)
 
     def _youth(self) -> float:
         return min((_YOUNG / (self._count + 1)) ** 2, _MOST_YOUTH)
@@ -95,12 +103,14 @@ class Gross:
     def _too_noisy(self) -> float:
         return _NOISIER * (1 + self._youth()) * max(self._noisiest, self._move / 3)  # a last digit may start to flicker
 
-    def _is_outlying(self, value: float) -> bool:
+    def _is_outlying(self, value: float, wide: bool) -> bool:
         low, high, youth = self._low, self._high, self._youth()
         if self._may_stop and not value:
             return False
         beyond = max(low - value if self._watches_low else 0, value - high if self._watches_high else 0)
         margin = max(_SPANS * (high - low), _MOVES * self._move)
+        if wide and not self._standing:
+            return beyond > _WIDE * (high - low)
         if self._standing or self._repeats >= _DEAD:
             return beyond > margin * (_RETURN if self._standing else 1)
         return beyond > margin * (1 + youth) + youth * max(abs(low), abs(high))
@@ -116,16 +126,17 @@ class Gross:
     def _widen(self, value: float) -> None:
         self._low, self._high = min(self._low, value), max(self._high, value)
 
-    def _learn(self, value: float, move: float) -> None:
+    def _learn(self, value: float, move: float, wide: bool) -> None:
         if self._lasted:
             self._lasted -= 1
         count = self._count = self._count + (self._count < 10 * _LONGEST)
-        lag = _LAG if count > _FIRST else 1
+        lag = _LAG if count > _FIRST and not wide else 1
         if value > self._high:
             self._high += (value - self._high) / lag
         elif value < self._low:
             self._low += (value - self._low) / lag
         if move:
-            self._move += (move - self._move) / ((count if count < _YOUNG else _YOUNG) if self._move else 1)
+            changes = self._changes = self._changes + (self._changes < _MOVE_MEMORY)
+            self._move += ((move if move < 4 * self._move or changes < 8 else 4 * self._move) - self._move) / changes
         if self._noise > self._noisiest:
-            self._noisiest += (self._noise - self._noisiest) / (_LAG * lag)
+            self._noisiest += (self._noise - self._noisiest) / (_NOISE_MEMORY**2 if lag > 1 else _NOISE_MEMORY)

@@ -5,7 +5,7 @@ from gaugewatch.core.records import ANGLE, BURSTS, COUNTER, STATE
 STOPS = "stops"  # no nature: a measurement for which zero is a normal rest
 # The first line with one of the name's words decides. Each line is one text, which on a board takes the least heap.
 _WORDS = (
-    ("", " sd std stdev stddev dev sigma error "),
+    ("", " sd std stdev stddev dev sigma error temp temperature pressure battery voltage "),
     (COUNTER, " counter count total totals cumulative odometer uptime energy kwh zaehler summe "),
     (ANGLE, " dir direction winddir winddirection wd heading hdg cog azimuth yaw windrichtung richtung "),
     (BURSTS, " rain rainfall precip precipitation prcp pedal brake regen niederschlag "),

@@ -10,12 +10,14 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gaugewatch.core.records import Sample
 
+_DEGREES = 360.0
 _SEAM = 0.75  # of a turn: a longer move may have gone the short way round
 _SEAM_MOVES = 6  # usual moves; a crossing that needs more is a dropout
 _MOST_CROSSINGS = 20
 _RISES = 200  # in a row make a counter; a warm-up has fewer
 _WHOLE_RISE = 12  # what a rise counts if the value is a whole number
 _FALL = 100  # rises that one fall cancels, unless it is a reset
+_COUNTER_LEAP = 100  # usual rises; a counter that leaps further has not counted
 _STEPS, _MOST_STEPS = 2, 12  # the score that makes a channel stepwise
 _LONGEST_HOLD = 16  # rows; values that are held for longer are a state
 _STAY_AT_ZERO, _STAY = 3, 10  # equal values that are a rest; a coarse channel dwells on any value by chance
@@ -27,7 +29,7 @@ _MEMORY = 2000  # samples
 _RUNNING = 48  # samples away from rest, after which a burst is steady operation, and is judged
 _NAP = 7  # samples that are not weighed while all speaks for a plain measurement, unless one repeats or leaps
 _OVERDUE = 4  # times the longest that a sparse channel has been empty
-_SAVED = ("_count", "_crossings", "_lowest", "_rises", "_steps", "_hold", "_lone", "_spacing")
+_SAVED = ("_count", "_crossings", "_turn", "_lowest", "_rises", "_steps", "_hold", "_lone", "_spacing")
 _SAVED_OF_REST = ("rest", "_credit", "_stays", "_moves", "_resting", "_above", "_below")
 
 
@@ -39,16 +41,17 @@ class Nature(Stage):
     """
 
     # On the class, so that a channel pays only for the evidence that it has.
-    rest = _hold = _lowest = _usual = _move = _resting = _above = _below = 0.0
+    rest = _hold = _lowest = _usual = _usual_before = _early = _move = _resting = _above = _below = 0.0
     _count = _run = _credit = _stays = _moves = _crossings = _rises = _steps = _empty = _lone = _spacing = 0
-    _last = _before = NAN
+    _last = _before = _faulty = NAN
+    _is_switch = False
     _away, _asleep = _RUNNING, 0
 
     def __init__(self, name: str, unit: str, given: str, period: float, sparse: "bool | None") -> None:
         self._given, self._period, self._sparse = given or (ANGLE if period else ""), period, sparse
-        self._turn = period or (2 * pi if unit == "rad" else 360.0)
-        self._seam = _SEAM * self._turn
-        self.hint = hint_of(name, unit)
+        self.hint = ANGLE if unit.lower() in ("rad", "radian", "radians") else hint_of(name, unit)
+        # What is known to be an angle is in radians, until it shows a larger value.
+        self._turn = period or (2 * pi if ANGLE in (given, self.hint) else _DEGREES)
         self.kind, self.sparse = self._given or MEASUREMENT, bool(sparse)
         if self.hint == ANGLE:
             self._crossings = 2
@@ -61,7 +64,7 @@ class Nature(Stage):
     def push(self, sample: "Sample") -> None:
         if sample.usable:
             value, last = sample.value, self._last
-            if self._asleep and 0 < abs(value - last) < self._seam:
+            if self._asleep and 0 < abs(value - last) < _SEAM * self._turn:
                 self._asleep, self._last = self._asleep - 1, value
             else:
                 self._weigh(value, last)
@@ -70,6 +73,13 @@ class Nature(Stage):
         elif sample.raw != sample.raw:
             self._empty, self._asleep = self._empty + 1, 0
         self.emit(sample)
+
+    def disown(self, value: float) -> None:
+        """A value that has been found faulty is no rest. Zero may be: a machine that stops looks the same."""
+        if value:
+            self._faulty = value
+            if value == self.rest:
+                self.rest, self._credit, self._stays, self._resting = 0.0, 0, 0, 0.0
 
     def is_due(self) -> bool:
         """Whether an empty cell is worth an event. On a channel that was found sparse, only a long silence is."""
@@ -84,18 +94,21 @@ class Nature(Stage):
     def restore(self, state: "list[float]") -> None:
         for name, number in zip(_SAVED + _SAVED_OF_REST, state):
             setattr(self, name, number)
+        self._turn = self._period or self._turn
         self.sparse = self._lone >= 2 if self._sparse is None else self._sparse
         self._decide()
 
     def _weigh(self, value: float, last: float) -> None:
         self._weigh_presence()
+        if abs(value) > 1.01 * self._turn < _DEGREES and not self._period:
+            self._turn, self._lowest = _DEGREES, 0.0
         if value == last:
             self._stay(value)
         else:
             if last == last:
                 self._change(value, last)
             self._last, self._run = value, 1
-        if self._stays:
+        if self._stays or self.hint == BURSTS:
             self._resting += ((value == self.rest) - self._resting) / self._count
         self._decide()
         self._asleep = _NAP if self._run == 1 and self._is_plain() else 0
@@ -113,9 +126,9 @@ class Nature(Stage):
             self.kind = ANGLE
         elif self._rises >= _RISES:
             self.kind = COUNTER
-        elif stepwise and (self._hold > _LONGEST_HOLD or self.hint == STATE) and self.hint != BURSTS:
+        elif stepwise and (self._hold > _LONGEST_HOLD or self._is_switch or self.hint == STATE) and self.hint != BURSTS:
             self.kind = STATE
-        elif (self._resting > _RESTING or self.hint == BURSTS) and self._has_bursts():
+        elif self._resting > (_RESTING / 10 if self.hint == BURSTS else _RESTING) and self._has_bursts():
             self.kind = BURSTS
         else:
             self.kind = HELD if stepwise else MEASUREMENT
@@ -125,14 +138,14 @@ class Nature(Stage):
         if min(above, below) * _ONE_SIDED > max(above, below):
             return False
         if self.hint == BURSTS or not self.rest:
-            return self.hint == BURSTS or self._stays >= 2
+            return self._stays >= 2 or (self.hint == BURSTS and not self.rest)
         return self._stays >= _STAYS and self._moves >= _MOVES_IN_BURSTS and above + below > abs(self.rest) / 100
 
     def _mark(self, sample: "Sample", last: float) -> None:
         kind, value = self.kind, sample.value
         sample.nature = kind
         self._away += self._away < _RUNNING
-        if kind == ANGLE or self._period:
+        if (kind == ANGLE or self._period) and self._lowest <= value <= self._turn:  # or it is judged as it stands
             sample.period, sample.lowest = self._turn, self._lowest
         if kind == HELD:  # once a poll is overdue, it has brought the same value
             sample.echo = (self._run - 1) % (int(1.25 * (self._hold or _LONGEST_HOLD)) + 1) > 0
@@ -141,8 +154,9 @@ class Nature(Stage):
             sample.free = usual_side and (self._away < _RUNNING or BURSTS in (self._given, self.hint))
             sample.may_step = True
         elif kind == COUNTER:  # one that pauses counts bursts
-            sample.free = self._away < _RUNNING and value >= last
-            sample.may_step = not self._period and value < last / 2
+            ordinary = 0 <= value - last <= _COUNTER_LEAP * self._usual_before
+            sample.free = ordinary and self._away < _RUNNING
+            sample.may_step = ordinary or (not self._period and value < last / 2)
         elif kind == STATE:
             sample.may_step = True
 
@@ -166,7 +180,7 @@ class Nature(Stage):
                 self._stays += 1 + (self._count < _RUNNING and not value)
         elif self._credit:
             self._credit -= 1
-        elif run >= _STAY_AT_ZERO:
+        elif run >= _STAY_AT_ZERO and value != self._faulty:
             self.rest, self._credit, self._stays, self._moves = value, run, int(run > _STAY or not value), 0
             self._resting = self._above = self._below = 0.0
         # In steady operation, a short drop to rest is a dropout.
@@ -175,13 +189,15 @@ class Nature(Stage):
 
     def _change(self, value: float, last: float) -> None:
         move = self._weigh_angle(value, last)
-        self._usual += (move - self._usual) / min(self._count - 1 or 1, 16)
+        self._usual_before = usual = self._usual or move
+        self._usual = usual + (min(move, 4 * usual) - usual) / min(self._count - 1 or 1, 16)
         # A counter rises, but for its resets.
         if value > last >= 0:
             self._rises = min(self._rises + (1 if value % 1 else _WHOLE_RISE), 2 * _RISES)
         elif self._rises < _RISES / 2 or not 0 <= value < last / 2:
             self._rises = max(self._rises - _FALL, -_MEMORY)
-        if self._run > 1:
+        self._is_switch = value + last == 1 and not value * last
+        if self._run > 1 or self._is_switch:  # a switch may also chatter
             self._weigh_step(value, last, move)
         elif self._steps > -_MOST_STEPS:
             self._steps -= 2
@@ -198,10 +214,15 @@ class Nature(Stage):
             self._lowest = 0.0
         if not self._lowest <= value <= turn:
             self._crossings = max(self._crossings - 1, -_MOST_CROSSINGS)
-        elif self._seam < move <= turn:
+        elif _SEAM * turn < move <= turn and (min(value, last) >= 0 or max(value, last) <= turn / 2):
             move = turn - move
-            if value and last and (move <= _SEAM_MOVES * self._usual or self._count < _STAY):  # 0 may be a dropout
+            early = self._count < _STAY and not self._crossings  # on trust, until the usual move is known
+            if value and last and (early or move <= _SEAM_MOVES * self._usual):  # 0 may be a dropout
                 self._crossings = min(self._crossings + 1, _MOST_CROSSINGS)
+                self._early = move if early else self._early
+        elif self._early and self._count > _RUNNING:
+            self._crossings *= self._early <= _SEAM_MOVES * self._usual or self._crossings > 2
+            self._early = 0.0
         return move
 
     def _weigh_step(self, value: float, last: float, move: float) -> None:

@@ -24,14 +24,16 @@ class Noise:
     """
 
     def __init__(self, threshold: float) -> None:
-        self.sigma = self.limit = UNKNOWN
         self.resolution = Resolution()
         self._threshold = threshold
+        self.forget()
+
+    def forget(self) -> None:
+        self.sigma = self.limit = UNKNOWN
         self._first: list[float] = []
         self._count = self._dropout_left = 0
-        self._latest = self._power = self._dropout = self._dropout_height = (
-            0.0  # the long-term mean square; a spike's value
-        )
+        self._latest = self._power = 0.0  # the scale of the latest few errors, and the long-term mean square
+        self._dropout = self._dropout_height = 0.0
 
     def observe(self, error: float, level: float, white: bool = False) -> None:
         """Take the absolute error of a sample at `level`. Only if the errors are `white` do small ones mean calm."""

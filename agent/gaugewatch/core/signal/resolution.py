@@ -18,7 +18,7 @@ _FLICKER_MEMORY = 1000  # samples
 def last_digit(value: float) -> float:
     """1 for a whole number, 0.1 for one with one decimal, and so on up to three; or else 0."""
     for digit in (1.0, 0.1, 0.01, 0.001):
-        if abs(value / digit - round(value / digit)) < 1e-3:
+        if abs(value / digit - round(value / digit)) <= ROUNDING * abs(value / digit):
             return digit
     return 0.0
 
@@ -58,12 +58,15 @@ class Resolution:
         evidence = 1.0 if one_count else 1 / _KNOWN if tiny else 1 / _OFTEN
         self._flicker, self._flickers, self._since_flicker = height, self._flickers * again + evidence, 0
 
+    def is_known(self) -> bool:
+        return self._moves.count >= 2 * _KNOWN  # a flicker is a move out and a move back
+
     def floor(self, level: float) -> float:
         """The largest deviation that rounding can explain. It fades as the channel ceases to repeat itself."""
         floor, moves = ROUNDING * abs(level), self._moves.count
         if self.resting < _NEVER:
             return floor
-        if moves < 2 * _KNOWN and self.resting > 0.1:  # a flicker is a move out and a move back
+        if self.resting > 0.1 and not self.is_known():
             floor = max(_COARSEST * abs(level), 1.5 * last_digit(level))
         if self._flickers > 0.99 and self._since_flicker < _FLICKER_MEMORY:
             floor = max(floor, 2.5 * self._flicker)

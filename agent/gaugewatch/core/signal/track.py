@@ -48,10 +48,6 @@ class Track:
         miss = sample.value - line.level - line.slope * (sample.t - self.t) - self.rho * self._error
         return shortest(miss, sample.period) if sample.period and miss == miss else miss
 
-    def expected_for(self, sample: "Sample") -> float:
-        expected = self.expected(sample.t)
-        return sample.lowest + (expected - sample.lowest) % sample.period if sample.period else expected
-
     def accept(self, sample: "Sample", miss: float) -> None:
         value, t, noise, previous = sample.value, sample.t, self.noise, self._error
         if sample.period and self.count:

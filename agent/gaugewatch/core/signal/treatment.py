@@ -3,6 +3,7 @@
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.numeric.ring import Ring
 from gaugewatch.core.records import NAN
+from gaugewatch.core.signal.track import shortest
 from gaugewatch.core.stage import Stage, one_of
 
 TYPE_CHECKING = False
@@ -44,7 +45,9 @@ class Treatment(Stage):
         elif self._kind == "filter":
             sample.treated = self._estimate
         elif self._kind == "median" and self._sound.count:
-            sample.treated = median(self._sound.items())
+            last = self._sound[-1]
+            turns = [last + shortest(value - last, self._period) for value in self._sound.items()]
+            sample.treated = self._wrapped(median(turns)) if self._period else median(self._sound.items())
         elif self._kind == "interpolate" and self._sound.count:
             self._held.append(sample)
             return
@@ -57,10 +60,12 @@ class Treatment(Stage):
     def _keep(self, sample: "Sample") -> None:
         for held in self._held:
             share = (held.t - self._t) / (sample.t - self._t)
-            held.treated = self._sound[-1] + share * (sample.value - self._sound[-1])
+            last = self._sound[-1]
+            held.treated = sample.wrapped(last + share * shortest(sample.value - last, sample.period))
         self.flush()
         if sample.has("shift"):
             self._sound.clear()
         self._sound.push(sample.value)
+        self._period, self._wrapped = sample.period, sample.wrapped
         self._t, self._bad, sample.treated = sample.t, 0, sample.value
         self.emit(sample)

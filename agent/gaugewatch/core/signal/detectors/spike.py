@@ -82,14 +82,18 @@ class Spike(Stage):
 
     def _start(self) -> None:
         first, period = self._held[0], self._held[-1].period
-        others = self._track.values.items() + [sample.value for sample in self._held[1:]]
+        known, later = self._track.values.items(), [sample.value for sample in self._held[1:]]
         if period:  # an angle shows itself at its first crossing, which may be among these
             first.period, first.lowest = period, self._held[-1].lowest
-            others = [first.value + shortest(other - first.value, period) for other in others]
-        if is_wild(first.value, others) and not first.free:
-            self._reject(1, "additive", median(others))
-        else:
-            self._accept()
+            known, later = [[first.value + shortest(v - first.value, period) for v in run] for run in (known, later)]
+        if not first.free and is_wild(first.value, known + later):
+            self._reject(1, "additive", median(known + later))
+            return
+        if not first.may_step and later and is_wild(median(known or later), later) and not is_wild(first.value, later):
+            first.flag("shift", "level", expected=known[-1])
+            self._track.restart()
+            self._track.noise.forget()
+        self._accept()
 
     def _judge(self, final: bool) -> bool:
         """Settle the first held sample, with its run. Unless that is `final`, it may be put off: then return False."""
@@ -129,7 +133,7 @@ class Spike(Stage):
         if offset:
             first = self._held[0]
             if not first.may_step:
-                first.flag("shift", "level", expected=self._track.expected_for(first))
+                first.flag("shift", "level", expected=first.wrapped(self._track.expected(first.t)))
             self._track.move(offset)
             for _ in range(transit):  # they are sound, but lie on neither level
                 self._pass(self._held.pop(0))
@@ -153,8 +157,8 @@ class Spike(Stage):
         edges = [held[0].row] + [after.row for after in held[count : count + 1]]
         for _ in range(count):
             sample = held.pop(0)
-            instead = expected if expected == expected else self._track.expected_for(sample)
-            sample.flag("spike", detail, expected=instead)
+            instead = expected if expected == expected else self._track.expected(sample.t)
+            sample.flag("spike", detail, expected=sample.wrapped(instead))
             sample.edges = edges
             self._pass(sample)
 

@@ -2,6 +2,7 @@
 
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.signal.detectors import shapes
+from gaugewatch.core.signal.resolution import last_digit
 from gaugewatch.core.signal.track import CHANCE_RHO
 
 TYPE_CHECKING = False
@@ -21,7 +22,7 @@ WHITE_RUN_PENALTY = 0.1  # white noise makes hardly any
 CLEAR_OF_NOISE = 2.5  # times the roughness of what follows; or else the noise has leapt, and this is its first sample
 BACK_SHARE = 0.7  # of its height, which a spike must leave behind. It may ride on a smaller step
 # A smooth signal turns more sharply than its usual errors suggest. At its smoothest, the limit is higher by these:
-SMOOTH_SPIKE, SMOOTH_STEP = 2, 2.5
+SMOOTH_SPIKE, SMOOTH_STEP = 2, 2.75
 
 
 class Suspect:
@@ -34,7 +35,9 @@ class Suspect:
         self.heights = [self.sign * miss for miss in misses]
         elapsed, usual = held[0].t - track.t, median(shapes.moves(track.times.items()))
         self._elapsed, jitter = elapsed, CLOCK_JITTER * abs(track.line.slope * usual)
-        self.limit = max(track.noise.limit * max(1, elapsed / (PAUSE * usual)) ** 0.5, jitter)
+        digit = last_digit(held[0].value)  # on a clean ramp, rounding is the only error
+        digit = digit and min([digit] + [last_digit(value) for value in track.values.items()])
+        self.limit = max(track.noise.limit * max(1, elapsed / (PAUSE * usual)) ** 0.5, jitter, 1.5 * digit)
         self.is_stale = elapsed > STALE * usual
         self._smoothness = max(0, track.rho - CHANCE_RHO) / (1 - CHANCE_RHO)
         self._habit = track.noise.habit()

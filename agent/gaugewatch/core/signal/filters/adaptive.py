@@ -68,19 +68,17 @@ class Adaptive(Stage):
         change = self._note(value, change, sample.period)
         if change != change:
             return 0.0
-        step = self._step or elapsed
+        step, shifted = self._step or elapsed, sample.flags and "shift" in sample.flags
         steps = elapsed / step
         stretch = 1 + ((steps if steps < LONG_PAUSE else LONG_PAUSE) - 1) / (2 * RECENT)
-        self._step, sigma = step * stretch, self._roughness(track, change, elapsed)
+        self._step, sigma = step * stretch, self._roughness(track, 0.0 if shifted else change, elapsed)
         if sample.free or sample.nature in _EXACT or track.rho > OUTRUN or steps > LONG_PAUSE:
             bank.restart(0.0, track.line.slope * step if track.rho > OUTRUN else 0.0)
             return 0.0
         reach = REACH * sigma * (self._share / GAUSSIAN_SHARE if self._share < GAUSSIAN_SHARE else 1)
         slope = track.line.slope * self._step
         trend = slope if abs(slope) > TREND * sigma else 0.0
-        if (sample.flags and "shift" in sample.flags) or not bank.update(
-            change, steps / stretch, stretch, sigma, trend
-        ):
+        if shifted or not bank.update(change, steps / stretch, stretch, sigma, trend):
             level = shortest(track.line.level - value, sample.period)
             bank.restart(level if abs(level) < reach else 0.0, trend)
         level = bank.level if track.rho < LAGGING else bank.level * (OUTRUN - track.rho) / (OUTRUN - LAGGING)
@@ -102,7 +100,7 @@ class Adaptive(Stage):
         else:  # at the start, moves are taken for noise as far as they bend
             sigma += (SIGMAS_PER_MEAN * abs(change) - sigma) / self._seen
             share = min(bend / (sigma + TINY), 1.0) if self._seen > 1 else 0.0
-        if noise.resolution.resting > 0.1 and sigma < noise.resolution.step:
+        if noise.resolution.resting > 0.1 and sigma < noise.resolution.step and noise.resolution.is_known():
             sigma, share = max(sigma, 0.3 * noise.resolution.step), 1.0  # that of rounding to the step
         self._sigma, self._share = sigma + TINY, share
         return self._sigma
@@ -126,4 +124,4 @@ class Adaptive(Stage):
         low, high, low_before, high_before = self._ranges
         if not low <= estimate <= high:
             estimate = max(min(low, low_before), min(estimate, max(high, high_before)))
-        return sample.lowest + (estimate - sample.lowest) % sample.period if sample.period else estimate
+        return sample.wrapped(estimate) if sample.period else estimate
