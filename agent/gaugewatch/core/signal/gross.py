@@ -33,13 +33,13 @@ class Gross:
     until a new behaviour is normal grows with the history that speaks against it.
     """
 
-    _low = _high = _last = _change = _move = _noise = _noisiest = _peak = _steepest = 0.0
-    _count = _changes = _lasted = _repeats = 0
-    _standing = ""
-
     def __init__(self, patience: int, low: float, high: float, may_stop: bool) -> None:
         self._patience, self._may_stop = patience, may_stop
         self._watches_low, self._watches_high = low <= -HUGE, high >= HUGE
+        self._low = self._high = self._move = self._noise = self._noisiest = 0.0
+        self._last = self._change = self._peak = self._steepest = 0.0
+        self._count = self._changes = self._lasted = self._repeats = 0
+        self._standing = ""
 
     def judge(self, sample: "Sample") -> None:
         stood = self._standing
