@@ -17,6 +17,16 @@ class _Unchecked(ast.NodeTransformer):
         called = node.value.func if isinstance(node.value, ast.Call) else None
         return ast.Pass() if isinstance(called, ast.Name) and called.id in _DESK_CHECKS else node
 
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+        if node.name == "__init__":
+            node.body = [statement for statement in node.body if not _refuses(statement)] or [ast.Pass()]
+        # An interface's stand-in for a method is overridden wherever it is called.
+        return ast.Pass() if ast.unparse(node.body[-1]) == "raise NotImplementedError" else self.generic_visit(node)
+
+
+def _refuses(statement: ast.stmt) -> bool:
+    return isinstance(statement, ast.If) and isinstance(statement.body[0], ast.Raise) and not statement.orelse
+
 
 def drop_checks(tree: ast.Module) -> None:
     _Unchecked().visit(tree)
