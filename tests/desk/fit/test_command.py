@@ -81,6 +81,7 @@ def test_methods_and_warnings(fit, flags, shown, hidden):
         (50, "--terms tan(speed)", "unknown function 'tan'"),
         (50, "--terms fuel^2", "uses the target"),
         (50, "--terms sin_year(1)", "needs a column of dates"),
+        (50, "--terms smooth(speed,5)", "are for [[diagnosis.model]] only"),
         (50, "--terms speed --until soon", "--until: 'soon'"),
         (50, "--terms speed --ridge 7", "--ridge must be"),
         (50, "--terms speed --components 2", "only 1 terms"),

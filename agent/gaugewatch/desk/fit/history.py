@@ -83,6 +83,8 @@ class History:
             term = parse(_OPEN_CHEB.sub(self._with_range, text))
         except ValueError as error:
             raise UsageError(str(error)) from error
+        if term.lags:
+            raise UsageError(f"term '{text}': lag and smooth count rows, and are for [[diagnosis.model]] only")
         for name in term.channels:
             if name not in self.columns:
                 raise UsageError(f"term '{text}': no numeric column '{name}'; {did_you_mean(name, self.columns)}")

@@ -58,6 +58,7 @@ def program(settings: "Settings") -> str:
         texts["gaugewatch.core.signal.gross"] = "Gross, DETAILS = None, ()"
     if all(spec["type"] != "diagnosis" for spec in settings["models"]):
         texts["gaugewatch.core.models.terms.parser"] = "parse = None"
+        texts["gaugewatch.core.models.terms.dynamics"] = "Lag = Smooth = MAX_LAG = MAX_SMOOTHING = None"
     if not settings["mqtt"]["home_assistant"]:
         texts["gaugewatch.core.messages.homeassistant"] = "Announcer = None"
     linker = Linker(set(_APART), texts)

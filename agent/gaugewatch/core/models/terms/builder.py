@@ -2,7 +2,7 @@
 
 import math
 
-from gaugewatch.core.models.terms import dam
+from gaugewatch.core.models.terms import dam, dynamics
 from gaugewatch.core.models.terms.term import Term
 from gaugewatch.core.stage import within
 
@@ -15,18 +15,22 @@ if TYPE_CHECKING:
     Outline = tuple[str, Any, list[str], bool]
 
 
-def _node(tree: "Any", memories: "list[Any]") -> "Any":
+def _node(tree: "Any", memories: "list[Any]", lags: "list[Any]") -> "Any":
     if not isinstance(tree, list):
         return tree
     name, arguments = tree[0], []
     for operand in tree[1:]:
-        arguments.append(_node(operand, memories))
+        arguments.append(_node(operand, memories, lags))
     if name == "cheb":
         return dam.Chebyshev(*arguments)
     if name == "decay":
         return dam.Decay(*arguments)
     if name in ("sin_year", "cos_year"):
         return dam.Harmonic(math.sin if name == "sin_year" else math.cos, arguments[0])
+    if name in ("lag", "smooth"):
+        within("rows", arguments[1], 1, dynamics.MAX_LAG if name == "lag" else dynamics.MAX_SMOOTHING)
+        lags.append((dynamics.Lag if name == "lag" else dynamics.Smooth)(*arguments))
+        return lags[-1]
     if name not in ("heat", "mean", "creep"):
         return tuple([name] + arguments)
     source, size = arguments[:2]
@@ -44,4 +48,5 @@ def _node(tree: "Any", memories: "list[Any]") -> "Any":
 def build(outline: "Outline") -> Term:
     text, tree, channels, timed = outline
     memories: list[Any] = []
-    return Term(text, _node(tree, memories), channels, memories, timed)
+    lags: list[Any] = []
+    return Term(text, _node(tree, memories, lags), channels, memories, timed, lags)

@@ -30,6 +30,8 @@ _FORMS = {
     "decay": ('years, "date"', ("nd",)),
     "mean": ("x, days", ("xn",)),
     "creep": ("x, days", ("xn",)),
+    "lag": ("x, rows", ("xn",)),
+    "smooth": ("x, rows", ("xn",)),
     "heat": ("x, metres[, diffusivity]", ("xn", "xnn")),
 }
 
@@ -133,7 +135,7 @@ class _Parser:
     def call(self, name: str, arguments: "list[Any]") -> "Any":
         if name in _FORMS:
             _check_form(name, arguments)
-            self.timed = self.timed or name != "cheb"
+            self.timed = self.timed or name not in ("cheb", "lag", "smooth")
             return [name] + arguments
         if name not in FUNCTIONS:
             known = ", ".join(sorted(FUNCTIONS) + sorted(_FORMS))

@@ -47,12 +47,17 @@ def _combine(mark: str, a: float, b: float) -> float:
 
 
 class Term:
-    """One regressor. `memories` are its parts that remember the past; `timed` says whether it depends on time."""
+    """One regressor. `memories` are its parts that remember past times, and `lags` past rows;
 
-    def __init__(self, text: str, root: "Any", channels: "list[str]", memories: "list[Any]", timed: bool) -> None:
+    `timed` says whether it depends on time."""
+
+    def __init__(
+        self, text: str, root: "Any", channels: "list[str]", memories: "list[Any]", timed: bool, lags: "list[Any]"
+    ) -> None:
         self.text = text
         self.channels = tuple(channels)
         self.memories = tuple(memories)
+        self.lags = tuple(lags)
         self.timed = timed
         self._root = root
 
