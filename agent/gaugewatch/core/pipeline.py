@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from gaugewatch.core.messages.events import Event
-    from gaugewatch.core.records import Reading
+    from gaugewatch.core.records import Coverage, Reading
     from gaugewatch.core.settings import PipelineSettings
     from gaugewatch.core.source import Source
     from gaugewatch.core.stage import Model
@@ -89,6 +89,15 @@ class Pipeline:
         """What the channels are taken for, unless that is an ordinary measurement that is seldom empty."""
         found = {name: channel.nature.words() for name, channel in self.channels.items()}
         return {name: words for name, words in found.items() if words}
+
+    def coverage(self) -> "dict[str, Coverage]":
+        """For every channel, if some model looks for faulty sensors."""
+        found: dict[str, Coverage] = {}
+        for model in self.models:
+            for name, entry in model.coverage().items():
+                if entry["watched"] or name not in found:
+                    found[name] = entry
+        return {name: found.get(name, {"watched": False, "why": "no model"}) for name in self.channels if found}
 
     def unseen(self) -> "list[str]":
         """The channels that the config or a model names, and that no source has sent."""

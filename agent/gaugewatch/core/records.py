@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         fence: str
         criterion: str
         candidates: list[str]
+        objected: list[str]
         leverage: float
         direction: str
         interval: Sequence[float]
@@ -24,6 +25,15 @@ if TYPE_CHECKING:
         growth: float
         share: float
         also_jumped: list[str]
+
+    class Coverage(TypedDict, total=False):
+        """What the models do for a channel."""
+
+        watched: bool
+        by: list[str]  # the channels that a fault in it would disagree with
+        bias: float  # the smallest that would be found, in its unit
+        quality: dict[str, float]  # of its own model's predictions
+        why: str  # it is not watched
 
     class Findings(Evidence, total=False):
         onset: int  # times, which the event has as text

@@ -6,7 +6,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
     from typing import Any
 
-    from gaugewatch.core.records import Reading, Row, Sample
+    from gaugewatch.core.records import Coverage, Reading, Row, Sample
     from gaugewatch.core.settings import ChannelOptions
 
     class Context(typing.Protocol):
@@ -105,6 +105,10 @@ class Model:
     def accept(self, channel: str) -> bool:
         """Take the channel's present behaviour as normal. False if this model cannot."""
         return False
+
+    def coverage(self) -> "dict[str, Coverage]":
+        """By channel, whether this model would find a fault in it."""
+        return {}
 
     def describe(self) -> str:
         """What the model does or has learned, for people."""

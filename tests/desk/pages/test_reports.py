@@ -63,7 +63,7 @@ def test_a_flood_of_spikes_cannot_crowd_out_a_fault(tmp_path):
     event = {"time": "2026-01-01T00:00:00.000Z", "channel": "x", "state": "raised", "value": 1.0, "expected": None}
     for kind in ["spike"] * 5000 + ["fault"]:
         report.add_event(event | {"kind": kind, "detail": ""})
-    report.write(tmp_path / "r.html")
+    report.write(tmp_path / "r.html", {})
     html = (tmp_path / "r.html").read_text()
     assert (html.count("<td>spike</td>"), html.count("<td>fault</td>")) == (MOST_EPISODES, 1)
     assert "of 5000" in html

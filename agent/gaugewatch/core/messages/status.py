@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from gaugewatch.core.messages.delivery import Outbox
     from gaugewatch.core.messages.homeassistant import Measured
     from gaugewatch.core.protocols.instrument import PortHealth
-    from gaugewatch.core.records import Row, Sample
+    from gaugewatch.core.records import Coverage, Row, Sample
     from gaugewatch.core.settings import Messaging
 
     class Watched(Protocol):
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         def channels(self) -> Mapping[str, Measured]: ...
         def standing(self) -> dict[str, list[str]]: ...
         def natures(self) -> dict[str, str]: ...
+        def coverage(self) -> dict[str, Coverage]: ...
         def unseen(self) -> list[str]: ...
 
 
@@ -114,7 +115,7 @@ class Reporter:
             self._news, self._status_at = news, now + self._status_every
             status.update({"time": iso(wall), "readings": self._pipeline.readings, "ports": ports})
             status.update({"seq": outbox.seq, "backlog": outbox.backlog})
-            status["signals"] = self._pipeline.natures()
+            status.update({"signals": self._pipeline.natures(), "coverage": self._pipeline.coverage()})
             status.update(self.gauges)
             self._post(topic(self._device, "status"), json.dumps(status).encode(), True)
         if self._announcer:

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 WEIGHT = 0.1  # of the newest residual in the running means, which so stand for a group of about 20
 _RUNS = ((20.0, 1), (5.0, 6))  # (sigmas, residuals in a row beyond them)
-_BIAS = 5.5  # standard deviations of the running mean
+BIAS = 5.5  # standard deviations of the running mean
 _USUAL_SIZE = 0.8  # the mean of |z| for normal noise
 
 
@@ -54,7 +54,7 @@ class Criteria:
         self._run_began = 0
 
     def update(self, z: float, time: int) -> str:
-        limit = _BIAS * self.spread
+        limit = BIAS * self.spread
         size_limit = _USUAL_SIZE + max(limit, 1.7)
         size = abs(z)
         # Clipping keeps a stray value from raising a fault, and a huge fault from outlasting its cause.

@@ -16,6 +16,7 @@ from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import MEASUREMENT, Row
 from gaugewatch.desk import tables
 from gaugewatch.desk.replay.progress import Progress
+from gaugewatch.host.coverage import in_words, quality_in_words
 from gaugewatch.host.errors import UsageError, did_you_mean
 from gaugewatch.host.sheet import Sheet
 
@@ -151,10 +152,20 @@ class _Outputs:
         channels = self.pipeline.channels
         lines = [f"{self.pipeline.readings} rows, {len(channels)} channels, {self.seq} events. Flagged samples:"]
         width = max(map(len, channels), default=0)
+        unwatched = [name for name, entry in self.pipeline.coverage().items() if not entry["watched"]]
         for name in channels:
             counts = self.counts.get(name, Counter())
-            lines.append(f"  {name:{width}}  " + (", ".join(f"{counts[k]} {k}" for k in KINDS if counts[k]) or "none"))
-        return "\n".join(lines + self._taken())
+            words = [f"{counts[kind]} {kind}" for kind in KINDS if counts[kind]]
+            words += ["not watched for faults"] * (name in unwatched)
+            lines.append(f"  {name:{width}}  " + (", ".join(words) or "none"))
+        return "\n".join(lines + self._taken() + self._watched())
+
+    def _watched(self) -> list[str]:
+        lines = []
+        for name, entry in self.pipeline.coverage().items():
+            lines.append(f"  {name}: {in_words(entry, self.pipeline.channels[name].unit)}")
+            lines += [f"    {quality_in_words(entry)}"] * ("quality" in entry)
+        return ["What the models watch:", *lines] if lines else []
 
     def _taken(self) -> list[str]:
         """The natures that channels were taken to have for a tenth of the rows or more."""
@@ -195,5 +206,5 @@ def main(args: argparse.Namespace) -> None:
         if model.learning:
             _say(f"{args.file}: it ended before the learning did, so nothing was judged. {model.describe()}")
     if outputs.report:
-        outputs.report.write(args.report)
+        outputs.report.write(args.report, outputs.pipeline.coverage())
     print(outputs.summary())

@@ -11,9 +11,11 @@ from gaugewatch.core.numeric.timestamps import FIRST_DATE, iso
 from gaugewatch.core.records import Row
 from gaugewatch.desk.pages.page import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Page, legend_above, time_axis
 from gaugewatch.desk.replay.trace import Trace
+from gaugewatch.host.coverage import in_words, quality_in_words
 
 if TYPE_CHECKING:
     from gaugewatch.core.messages.events import Event
+    from gaugewatch.core.records import Coverage
 
 MOST_PLOTS = 40
 MOST_BUCKETS = 1600  # a channel; fewer where there are many
@@ -85,8 +87,9 @@ class ReplayReport:
         kinds = [kind for kind in KINDS if self._traces[name].flagged[kind]]
         return [kind for kind in kinds if kind != "missing" or self._raised[name, kind]]
 
-    def write(self, path: str | Path) -> None:
-        self._overview()
+    def write(self, path: str | Path, coverage: "dict[str, Coverage]") -> None:
+        self._overview(coverage)
+        self._coverage(coverage)
         names = list(self._traces)
         urgent = sorted(names, key=lambda name: (not self._raised[name, "fault"], -len(self._flagged(name))))
         for name in sorted(urgent[:MOST_PLOTS], key=names.index):
@@ -97,12 +100,14 @@ class ReplayReport:
         self._list_episodes()
         self._page.write(path)
 
-    def _overview(self) -> None:
+    def _overview(self, coverage: "dict[str, Coverage]") -> None:
         page = self._page
         span = f", from {_stamp(iso(self._first))} to {_stamp(iso(self._last))} (UTC)" if self._dated else ""
         page.text(f"{self._rows} rows of {len(self._traces)} channels{span}. {self._kinds.total()} episodes.")
         if faulty := [name for name in self._traces if self._raised[name, "fault"]]:
             page.text(f"A fault was raised on: {', '.join(faulty)}.", warning=True)
+        if unwatched := [name for name, entry in coverage.items() if not entry["watched"]]:
+            page.text(f"No model watches {', '.join(unwatched)}, so nothing is known of a bias there.")
         page.heading("Flagged samples")
         shown = {name: self._flagged(name) for name in self._traces}
         kinds = [kind for kind in KINDS if any(kind in flagged for flagged in shown.values())]
@@ -113,6 +118,16 @@ class ReplayReport:
         page.table([["Channel", "Unit", "Usable values", *kinds], *rows])
         if kinds:
             page.table([["Flag", "Meaning"], *([kind, FLAGS[kind][1]] for kind in kinds)], words=True)
+
+    def _coverage(self, coverage: "dict[str, Coverage]") -> None:
+        if coverage:
+            rows = [
+                [name, in_words(entry, self._traces[name].unit), quality_in_words(entry)]
+                for name, entry in coverage.items()
+                if name in self._traces
+            ]
+            self._page.heading("What the models watch")
+            self._page.table([["Channel", "Coverage", "Errors (E) and biases (B) of its model"], *rows], words=True)
 
     def _list_episodes(self) -> None:
         """Faults first, then the other lasting conditions, then the momentary ones."""

@@ -8,6 +8,10 @@ if TYPE_CHECKING:
 
     from gaugewatch.core.records import Flag
 
+_PACE = 0.2  # of the running means
+_REPAIRED = 8  # a fault that has shrunk so many times is over, if the rest is within _AGED tolerances
+_AGED = 2.5  # since the models have learned nothing meanwhile
+_HYSTERESIS = 0.7  # of the tolerance
 _CREDIT, _MOST_CREDIT = 4.0, 24.0
 
 
@@ -21,6 +25,11 @@ class Fault:
         self.offset = offset
         self.size = abs(offset)  # a running mean
         self.candidates: list[str] = []
+        self.rows, self.told = 0, False  # since it was found; whether it has been flagged
+        self._level = self._peak = 0.0  # a slower running mean of its size, and the highest that that has been
+        self.objected: list[str] = []  # the targets of the relations that did
+        self.before: dict[str, float] = {}  # the readings before the onset
+        self.known_offset = offset  # a running mean, over the rows that the models know
         self.credit = 0.0  # what an inquiry must gain to put the blame elsewhere
         self.expected = self.band = NAN
         self.reach = NAN  # wilder readings are clipped to this, or float32 would lose the other sensors beside them
@@ -34,17 +43,31 @@ class Fault:
         if not candidates:
             self.credit = min(self.credit + _CREDIT, _MOST_CREDIT)
 
-    def stands(self, offset: float, sigma: float, tolerance: float, time: int) -> bool:
+    def stands(self, offset: float, sigma: float, tolerance: float, novelty: float, time: int) -> bool:
+        """Where the models have never been, only an offset that is gross, or that has kept its size, is evidence."""
         self.offset = offset
-        self.size += 0.2 * (min(abs(offset), 3 * tolerance) - self.size)
+        if novelty <= 1:
+            self.known_offset += _PACE * (offset - self.known_offset)
+        elif not 0.5 < offset / (self.known_offset or offset or 1.0) < 2:
+            offset /= novelty
+        self.size += _PACE * (min(abs(offset), 3 * tolerance) - self.size)
         self.criterion = self.criteria.update(self.sign * offset / sigma, time)
-        return bool(self.criterion) and self.size >= 0.7 * tolerance
+        self._level += _PACE / 4 * (abs(offset) - self._level)
+        self._peak = max(self._peak, self._level)
+        return bool(self.criterion) and self.size >= max(
+            _HYSTERESIS * tolerance, min(self._peak / _REPAIRED, _AGED * tolerance)
+        )
+
+    def is_fading(self) -> bool:
+        return abs(self.offset) < self._level / 2
 
     def fields(self) -> "Flag":
         fields: Flag = {"detail": self.criterion, "criterion": self.criterion, "onset": self.onset}
+        if self.objected:
+            fields["objected"] = self.objected
         if self.candidates:
             fields["detail"], fields["candidates"] = "ambiguous", self.candidates
         return fields
 
     def state(self) -> "list[Any]":
-        return [self.criteria.state(), self.offset, self.sign, self.onset, self.candidates, self.credit]
+        return [self.criteria.state(), self.offset, self.sign, self.onset, self.candidates, self.credit, self.objected]

@@ -9,6 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, TypedDict
 
+    from gaugewatch.core.models.diagnosis.history import History
     from gaugewatch.core.models.diagnosis.relation import Relation
 
     class GroupState(TypedDict):
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
 _BLOCK = 32  # rows that are kept as evidence, and that join the correlation together
 _AGE = 400  # rows after which models that stand still count as old
 _MAX_ABSENT = 3
+_RECORDS = 2  # times the worst error that a model has made without a fault
+_EXPLORING = 16  # rows
+_BAND = 4.0  # sigmas, which stand in for a tolerance where there is none
 _PATIENCE = 3  # inquiries that may end ambiguous before that is reported
 
 
@@ -31,17 +35,24 @@ class Group:
     it is repeated at growing intervals, so that a first guess can be corrected. Models that use a reconstructed value
     do not learn. Without `isolate`, the group is one model and the blame goes to its target.
 
+    At an operating point that is new, the evidence is divided by how new it is. If nothing then remains, nobody is
+    blamed and the models explore: they learn the point.
+
     Cost for m models: O(m^2) a row. Memory: m (m + 32) floats.
     """
 
-    def __init__(self, relations: "list[Relation]", tolerance: "dict[str, float]", isolate: bool) -> None:
+    def __init__(
+        self, relations: "list[Relation]", tolerance: "dict[str, float]", history: "History", isolate: bool
+    ) -> None:
         self.relations, self.tolerance = relations, tolerance
         self.channels = sorted({name for relation in relations for name in relation.channels})
         self.suspects = self.channels if isolate else [relations[0].target]
         self.faults: dict[str, Fault] = {}
         self.correlation = Correlation(len(relations))
         self._record = Record(_BLOCK)
-        self.shifts: dict[str, int] = {}  # when each channel last jumped
+        self.history = history
+        self.lead: Relation | None = None  # the model that objects most
+        self.exploring = 0  # rows for which the models learn a new operating point, whatever they think of it
         self._last: dict[str, float] = {}
         self._absent: list[str] = []  # with the pardoned
         self._pardoned: list[str] = []
@@ -51,6 +62,7 @@ class Group:
         """`values` are the usable readings at this time, and `fresh` names those that have just come in."""
         relations = self.relations
         self._start_again()
+        previous = self.history.last
         if len(relations) > 1:
             values = self._fill(values)
             for name, fault in self.faults.items():
@@ -67,9 +79,9 @@ class Group:
                 continue
             if spikes and not abs(relation.z) < 3 and relation.uses(spikes):
                 stray = True  # already flagged for what it is
-            elif relation.z == relation.z and relation.judge(time):
+            elif relation.z == relation.z and relation.judge(time, previous):
                 lead = relation if lead is None or abs(relation.z) > abs(lead.z) else lead
-            hold = hold or relation.leans()
+            hold = hold or relation.leans(self.tolerance.get(relation.target, 0.0))
         if not stray:
             self._record.add(raw, len(distrusted) > len(self._absent) + len(self.faults))
             self._since_inquiry += 1
@@ -83,7 +95,16 @@ class Group:
                 self._quiet = 0
         for relation in relations:
             if relation.target in fresh and not relation.uses(distrusted + spikes if stray else distrusted):
-                relation.learn(time, hold)
+                relation.learn(time, hold, self.exploring > 0, self.tolerance.get(relation.target, 0.0))
+        self.exploring -= self.exploring > 0
+        self.lead = lead
+
+    def tolerated(self, name: str) -> float:
+        """The channel's tolerance, raised if its models have since erred by more than that without a fault."""
+        tolerance = self.tolerance.get(name, 0.0)
+        judges = [r for r in self.relations if r.target == name] or [r for r in self.relations if name in r.channels]
+        limits = [(relation.record.worst, self.tolerance.get(relation.target)) for relation in judges]
+        return tolerance * max(1, min([_RECORDS * worst / limit for worst, limit in limits if limit] or [1]))
 
     def forget(self, name: str) -> None:
         """Whatever the channel does from now on is normal.
@@ -115,7 +136,9 @@ class Group:
         for name, saved in state["faults"].items():
             if name in self.suspects and name in kept:
                 fault = self._open(name, saved[0], saved[1])
-                fault.sign, fault.onset, fault.candidates, fault.credit = saved[2:]
+                fault.sign, fault.onset, fault.candidates, fault.credit = saved[2:6]
+                fault.objected = saved[6] if saved[6:] else []
+                fault.rows, fault.told = _AGE, True
 
     def _start_again(self) -> None:
         if self._pardoned and not self.faults:
@@ -138,7 +161,7 @@ class Group:
                 absent.append(name)
         if len(absent) > _MAX_ABSENT:
             absent = []
-        filled = last if absent else values
+        filled = dict(values, **last) if absent else values
         absent += [name for name in self._pardoned if name in values]
         if absent != self._absent:
             self._absent = absent
@@ -146,6 +169,7 @@ class Group:
         return filled
 
     def _reconstruct(self, values: "dict[str, float]", fresh: "Any", spikes: "list[str]", time: int) -> None:
+        self.age_lags(None)
         scene = Scene(self.relations, self.correlation, values, time)
         guesses = {name: fault.offset for name, fault in self.faults.items() if name in values}
         guesses.update({name: 0.0 for name in self._absent})  # noqa: C420 (MicroPython may lack dict.fromkeys)
@@ -160,26 +184,54 @@ class Group:
                 offset, sigma = found[name]
                 sigma *= min([r.widening for r in scene.relations if name in r.channels])
                 fault.estimate(corrected[name], sigma)
+                novelty = min([r.novelty for r in scene.relations if name in r.channels])
+                novelty = max(novelty, self._novelty(list(self.faults)))
                 stray = name in spikes and abs(offset) > 3 * sigma
-                if not stray and not fault.stands(offset, sigma, self.tolerance.get(name, 0.0), time):
+                if not stray and not fault.stands(offset, sigma, self.tolerated(name), novelty, time):
                     del self.faults[name]
                     self.interrupt()
+
+    def _novelty(self, suspects: "list[str]") -> float:
+        first = self.relations[0]
+        return self.history.novelty(self.channels, suspects) if first.adapts and first.terms else 0.0
+
+    def age_lags(self, lead: "Relation | None") -> None:
+        """Tell the lagged terms how much of an offset has reached them."""
+        for relation in self.relations:
+            for name, lag in relation.lags:
+                culprit = self.faults.get(name) or lead
+                lag.reach = lag.arrived(max(culprit.criteria.age, 1)) if culprit else 1.0
 
     def _due(self, lead: "Relation | None") -> bool:
         if lead:
             return self._since_inquiry >= (1 if abs(lead.z) > 12 else 3)
-        return len(self.suspects) > 1 and self._since_inquiry >= self._interval
+        if len(self.suspects) < 2 or self._since_inquiry < self._interval:
+            return False
+        return not [fault for fault in self.faults.values() if fault.is_fading()]  # the evidence would be out of date
 
     def _inquire(self, lead: "Relation | None", values: "dict[str, float]", time: int) -> None:
         self._since_inquiry, self._interval = 0, min(2 * self._interval + 4, 64)
+        self.age_lags(lead)
         scene = Scene(self.relations, self.correlation, values, time)
         standing = dict(self.faults)
-        jumped = [name for name, when in self.shifts.items() if lead and lead.criteria.onset <= when <= time]
-        verdict = Inquiry(scene, standing, lead, jumped).verdict(self._record, self.suspects, self._absent)
+        verdict = Inquiry(scene, standing, lead, self.history).verdict(self._record, self.suspects, self._absent)
         blamed = [name for name in verdict if name not in standing]
         # Beside a standing fault the models learn nothing, so they age.
         ageing = 1 + min(max([0] + [fault.criteria.age for fault in standing.values()]), _AGE) / _AGE / 2
-        new = [n for n in blamed if abs(verdict[n].offset) >= self.tolerance.get(n, 0.0) * verdict[n].blur * ageing]
+        new = [n for n in blamed if abs(verdict[n].offset) >= self.tolerated(n) * verdict[n].blur * ageing]
+        if lead and not lead.persists():
+            new = [name for name in new if not self.tolerance.get(name)]
+        if new and lead:
+            corrected = scene.corrected({name: verdict[name].offset for name in verdict})
+            novelty = max(lead.novelty_at(corrected, time), self._novelty(list(verdict)))
+            if novelty > 1:
+                new = [
+                    n
+                    for n in new
+                    if abs(verdict[n].offset) > novelty * max(self.tolerated(n), _BAND * verdict[n].sigma)
+                ]
+                if not new:
+                    self.exploring = _EXPLORING
         if blamed and not new:
             if lead and lead.criteria.age > _AGE // 2:
                 lead.criteria.reset()  # or a later fault would be dated from this departure
@@ -193,6 +245,11 @@ class Group:
             offset, sigma = verdict[name].offset, verdict[name].sigma
             fault = self._open(name, source.state(), offset)
             fault.estimate(values[name] - offset, sigma)
+            self.history.acquit(name)
+            fault.before = acquitted[0].before if acquitted else lead.before if lead else {}
+            fault.objected = [
+                r.target for r in scene.relations if name in r.channels and (r.criteria.standing or abs(r.z) > 3)
+            ]
         for name in new:
             for relation in self.relations:
                 if relation.uses(verdict[name].candidates or [name]):

@@ -16,6 +16,7 @@ class Intake:
         self.configuration = configuration
         self.calibrations: dict[str, list[float]] = {}  # the gain and offset that each channel was learned with
         self._skip, self._staleness = [plain_term(text) for text in skip], int(staleness * SECOND)
+        self._lags = [lag for term in self._skip for lag in term.lags]
         self._checked: set[str] = set()
         self.inputs = [name for term in self._skip for name in term.channels] + [configuration] * bool(configuration)
 
@@ -44,6 +45,8 @@ class Intake:
 
     def operating(self, values: "dict[str, float]", time: int) -> "float | None":
         """The row's configuration, or None where that is unknown, or a condition to skip holds or cannot be told."""
+        for lag in self._lags:
+            lag.advance(values, time)
         for condition in self._skip:
             if condition.value(values, time) != 0:
                 return None

@@ -5,12 +5,14 @@ from math import log, sqrt
 from gaugewatch.core.models.diagnosis.reconstruction import offsets
 from gaugewatch.core.numeric.linalg import dot, without
 from gaugewatch.core.numeric.ring import Ring
+from gaugewatch.core.records import NAN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from gaugewatch.core.models.diagnosis.fault import Fault
+    from gaugewatch.core.models.diagnosis.history import History
     from gaugewatch.core.models.diagnosis.reconstruction import Scene
     from gaugewatch.core.models.diagnosis.relation import Relation
 
@@ -25,7 +27,9 @@ _NOTHING = 12.0  # chi-square, beyond the usual, that is too little to tell sens
 _MARGIN = 4.0  # explanations that are closer than this cannot be told apart
 _NEW = 10.0  # the price of blaming a sensor
 _UNMODELLED = 6.0  # more, if no model of its own speaks against it
-_JUMP = 6.0  # less, if its reading alone has jumped since the onset
+_MOST_RELIEF = 8.0  # less at most, if it has taken an unlikely course, or any stray channel would be a culprit
+_COURSE = 0.5  # its weight in ruling a rival out: healthy channels take unlikely courses too
+_AT_REST = 3.5  # more, if it reads exactly its resting value; within the margin, since a dead sensor does that too
 
 
 class Finding:
@@ -96,15 +100,15 @@ class Inquiry:
     """Finds the set of sensors whose signatures leave the least of the recent residuals.
 
     A set's score is (v + m) log(1 + chi^2 / v) for m models, plus a price for each change to the `standing` faults,
-    plus one for reconstructions that lie far outside a channel's range. `lead` is a model that objects in spite of the
-    standing faults; without one, they are only reviewed. Cost: O(sensors * models^2), a few milliseconds.
+    plus how unlikely the reconstructions are by the channels' own `History`. `lead` is a model that objects in spite of
+    the standing faults; without one, they are only reviewed. Cost: O(sensors * models^2), a few milliseconds.
     This is the generalised likelihood ratio test for a bias, with a prior.
     """
 
     def __init__(
-        self, scene: "Scene", standing: "dict[str, Fault]", lead: "Relation | None", jumped: "list[str]"
+        self, scene: "Scene", standing: "dict[str, Fault]", lead: "Relation | None", history: "History"
     ) -> None:
-        self._jumped = jumped if len(jumped) == 1 else []
+        self._history = history
         self._scene, self._standing, self._lead = scene, standing, lead
         self._targets = [relation.target for relation in scene.relations]
 
@@ -167,20 +171,29 @@ class Inquiry:
         scene = self._scene
         score = (_FREEDOM + len(scene.relations)) * log(1 + max(cost, 0.0) * self._worth / self._slack)
         for name, (offset, _) in list(zip(names, self._offsets(names)))[self._known :]:
-            strange = max([relation.strangeness(name, scene.values[name], offset) for relation in scene.relations])
-            score += 2 * _FREEDOM * log(1 + strange / _FREEDOM) + self._prior(name)
-            score -= _JUMP if name in self._jumped else 0.0
+            score += self._implausibility(name, offset) + self._prior(name)
         return score + sum([fault.credit for name, fault in self._standing.items() if name not in names])
+
+    def _implausibility(self, name: str, offset: float) -> float:
+        """How much less likely the channel's course since the onset is with the offset taken off; often negative."""
+        if name in self._history.resting:
+            return _AT_REST
+        since = self._standing.get(name) or self._lead or list(self._standing.values())[0]  # noqa: RUF015
+        before, age = since.before, since.criteria.age
+        start, value, surprise = before.get(name, NAN), self._scene.values[name], self._history.surprise
+        return max(
+            surprise(name, start, age or 1, value - offset) - surprise(name, start, age or 1, value), -_MOST_RELIEF
+        )
 
     def _prior(self, name: str) -> float:
         return 0.0 if name in self._targets else _UNMODELLED
 
     def _search(self, nothing: Explanation) -> Explanation:
-        """The standing faults, or others in their place, and if a model objects, up to two more."""
+        """The standing faults, or others in their place, and if a model objects, up to three more."""
         standing = [name for name in self._standing if name in nothing.others]
         options = [nothing.given(standing)] if standing else []
         level = [nothing]
-        for size in range(1, min(len(standing) + (2 if self._lead else 0), _MAX_FAULTS) + 1):
+        for size in range(1, min(len(standing) + (3 if self._lead else 0), _MAX_FAULTS) + 1):
             level = widen(level) + (
                 widen([nothing.given(standing[: size - 1])]) if 1 < size <= len(standing) + 1 else []
             )
@@ -200,5 +213,8 @@ class Inquiry:
         """The sensors that would complete an explanation about equally well, the one to name first."""
         scores = {name: self._score(others.names + [name], cost) for cost, name in others.costs()[: 2 * _BEAM]}
         ranked = sorted(scores, key=lambda name: (scores[name] - (_MARGIN if name in self._standing else 0), name))
-        evidence = {name: score - self._prior(name) for name, score in scores.items()}
+        evidence = {}
+        for name, score in scores.items():
+            course = self._implausibility(name, self._offsets(others.names + [name])[-1][0])
+            evidence[name] = score - self._prior(name) - (1 - _COURSE) * course
         return [name for name in ranked if evidence[name] < evidence[ranked[0]] + _MARGIN]

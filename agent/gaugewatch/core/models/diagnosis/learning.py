@@ -1,7 +1,7 @@
 """`--learn N`: keeps the first readings, has the models chosen, and starts them from those readings."""
 
 from gaugewatch.core.models.diagnosis.relation import Relation
-from gaugewatch.core.models.diagnosis.selection import Selection
+from gaugewatch.core.models.diagnosis.selection import ALWAYS_NEW, Selection
 from gaugewatch.core.numeric.order import ordered
 from gaugewatch.core.numeric.packing import pack, unpack
 from gaugewatch.core.numeric.ring import zeros
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gaugewatch.core.models.diagnosis.group import Group
     from gaugewatch.core.models.diagnosis.network import Network
     from gaugewatch.core.numeric.packing import Packed
+    from gaugewatch.core.records import Sample
 
     class Learned(TypedDict):
         """Each by channel."""
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 MAX_CHANNELS = 100
 _STRAY = 6.0  # robust sigmas
 _WORK_A_ROW = 250000  # multiplications, while the models are being chosen
+_WORK_A_PAIR = 4000  # or so many for each pair of channels, so that it is over within some 20 rows
 
 
 class Lesson:
@@ -36,6 +38,7 @@ class Lesson:
         self.size, self.count = size, 0
         self.columns: dict[str, Any] = {}
         self.refused: set[str] = set()
+        self._natures: dict[tuple[str, str], int] = {}  # rows, by channel and nature
         self._heard: dict[str, int] = {}
 
     def due(self, names: "list[str]") -> bool:
@@ -54,11 +57,17 @@ class Lesson:
         for i in range(self.size):
             column[i] = NAN
 
-    def add(self, values: "dict[str, float]", spikes: "list[str]") -> None:
+    def add(self, samples: "dict[str, Sample]") -> None:
         for name, column in self.columns.items():
-            if name not in spikes and abs(values.get(name, NAN)) < 1e15:
-                column[self.count] = values[name]
+            sample = samples.get(name)
+            if sample and abs(sample.value) < 1e15 and not (sample.has("spike") or sample.has("range")):
+                column[self.count] = sample.value
+                self._natures[name, sample.nature] = self._natures.get((name, sample.nature), 0) + 1
         self.count += 1
+
+    def natures(self) -> "dict[str, str]":
+        """What each channel was taken for most of the time."""
+        return {name: nature for _, (name, nature) in sorted([(rows, key) for key, rows in self._natures.items()])}
 
     def of_commonest(self, configuration: str) -> "tuple[float, dict[str, Any]]":
         """The configuration that most rows have, and the other channels in those rows."""
@@ -90,7 +99,12 @@ def prime(group: "Group", fresh: "list[Relation]", columns: "dict[str, Any]") ->
     for relation in group.relations:
         names = [name for name in relation.channels if name in columns]
         rows = zip(*[columns[name] for name in names])
-        points = [relation.point(dict(zip(names, row)), 0) for row in rows]
+        points = []
+        for row in rows:
+            values = dict(zip(names, row))
+            if relation in fresh:
+                relation.advance(values, 0)
+            points.append(relation.point(values, 0) if relation in fresh or not relation.lags else None)
         usable = [point for point in points if point]
         if relation in fresh and usable:
             relation.prime(list(zip(*usable)))
@@ -123,7 +137,7 @@ class Course:
         work = 0
         for part in self._choosing:
             work += part
-            if work >= _WORK_A_ROW:
+            if work >= max(_WORK_A_ROW, _WORK_A_PAIR * len(self.lesson.columns) ** 2):
                 return False
         self.lesson = self._choosing = None
         return True
@@ -148,7 +162,7 @@ class Course:
     def _choose(self, lesson: Lesson, configured_by: str, ignores: "Callable[[str], bool]") -> "Iterator[int]":
         network = self._network
         configuration, columns = lesson.of_commonest(configured_by)
-        selection = Selection(columns, list(network.relations))
+        selection = Selection(columns, lesson.natures(), list(network.relations))
         yield from selection.steps()
         selection.left_out.update({name: "too many channels" for name in lesson.refused})  # noqa: C420
         learned: Learned = {
@@ -158,6 +172,9 @@ class Course:
         }
         self._install(learned, ignores)
         fresh = [network.relations[name] for name in selection.models]
+        for name, column in columns.items():
+            known = [value for value in column if value == value]
+            network.history.adopt(name, min(known or [0.0]), max(known or [0.0]))
         network.select(configuration)
         for group in network.groups:
             for part in prime(group, fresh, columns):
@@ -173,6 +190,7 @@ class Course:
                 relation = Relation(target, [t.text for t in relation.terms if not set(t.channels) & set(ignored)])
             if target not in network.relations and target not in ignored and bool(relation.terms) == bool(terms):
                 network.add(relation, self._size)
+        network.history.ignored = [name for name, why in learned["left_out"].items() if why in ALWAYS_NEW]
         network.tolerance.update(learned["tolerance"])
         network.tolerance.update(self._given_tolerance)
         network.regroup()

@@ -1,23 +1,25 @@
 """The `[diagnosis]` section: predicts each sensor from the others, and names the one that is wrong."""
 
+from gaugewatch.core.models.diagnosis.coverage import coverage
 from gaugewatch.core.models.diagnosis.description import describe
 from gaugewatch.core.models.diagnosis.intake import Intake
 from gaugewatch.core.models.diagnosis.learning import Course
 from gaugewatch.core.models.diagnosis.network import Network
 from gaugewatch.core.models.diagnosis.options import CONFIGURATIONS, PRESETS, STALENESS, WARMUP
 from gaugewatch.core.models.diagnosis.relation import MAX_WINDOW, Relation, check_window
+from gaugewatch.core.records import BURSTS
 from gaugewatch.core.stage import Model, one_of, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, TypedDict
+    from typing import Any, NotRequired, TypedDict
 
     from gaugewatch.core.models.diagnosis.group import GroupState
     from gaugewatch.core.models.diagnosis.learning import Learned
     from gaugewatch.core.models.diagnosis.options import Options
     from gaugewatch.core.models.diagnosis.relation import RelationState
     from gaugewatch.core.numeric.packing import Packed
-    from gaugewatch.core.records import Row
+    from gaugewatch.core.records import Coverage, Row
     from gaugewatch.core.settings import ChannelOptions
 
     class DiagnosisState(TypedDict):
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
         learned: Learned | None
         models: list[RelationState]
         groups: list[GroupState]
+        history: NotRequired[dict[str, list[float]]]
+        process: NotRequired[tuple[str, list[str], int]]
 
 
 STATE_VERSION = 1
@@ -108,37 +112,46 @@ class Diagnosis(Model):
         intake, network, course = self._intake, self.network, self._course
         own = {sample.channel.name: sample for sample in row.samples}
         lesson = course.lesson if course else None
-        wanted = network.channels + intake.inputs + (list(lesson.columns) + list(own) if lesson else [])
+        wanted = network.channels + intake.inputs + list(own) + (list(lesson.columns) if lesson else [])
         samples = intake.gather(self.context, row, own, wanted)
         values, spikes = {}, []
         for name, sample in samples.items():
             values[name] = sample.value
             if sample.flags and "spike" in sample.flags:
                 spikes.append(name)
-            elif sample.flags and "shift" in sample.flags:
-                for group in network.groups_of(name):
-                    group.shifts[name] = sample.row.time
+        network.history.resting = [n for n, s in own.items() if s.nature == BURSTS and s.value == s.channel.nature.rest]
         for name, ratio in intake.recalibrated(samples):
             self.context.notice("Diagnosis: gain or offset of %r changed, so its models start again." % name)
             self.accept(name)
             if course:
                 course.rescale(name, ratio)
+        network.advance(values, spikes, own, row.time)
         configuration = intake.operating(values, row.time)
         if configuration is not None:
             network.select(configuration)
             network.judge(values, spikes, own, row.time)
             if lesson and lesson.count < lesson.size and lesson.due(list(own)):
-                lesson.add(values, spikes)
+                lesson.add(samples)
         if course and lesson and course.choose_a_little(intake.configuration, self.context.ignores):
             self.learning = False
             self.context.notice("# Learned from %d readings.\n%s" % (lesson.size, self.describe()))
         network.flag(own)
 
     def accept(self, channel: str) -> bool:
-        groups = self.network.groups_of(channel)
-        for group in groups:
-            group.forget(channel)
-        return bool(groups)
+        """The carrier of a process fault stands for all its candidates."""
+        network = self.network
+        for name in network.verdicts.members + [channel] if channel == network.verdicts.carrier else [channel]:
+            network.history.channels.pop(name, None)
+            for group in network.groups_of(name):
+                group.forget(name)
+        return bool(network.groups_of(channel))
+
+    def coverage(self) -> "dict[str, Coverage]":
+        course = self._course
+        left_out = dict(course.learned["left_out"]) if course and course.learned else {}
+        if course and course.lesson:
+            left_out = {name: "still learning" for name in course.lesson.columns}  # noqa: C420
+        return coverage(self.network, left_out)
 
     def describe(self) -> str:
         return describe(self._options, self.network, self._course)
@@ -155,6 +168,8 @@ class Diagnosis(Model):
             "learned": course.learned if course and not course.lesson else None,
             "models": [relation.state() for relation in network.relations.values()],
             "groups": [group.state() for group in network.groups],
+            "history": {name: known[:] for name, known in network.history.channels.items()},
+            "process": network.verdicts.state(),
         }
 
     def restore(self, state: "DiagnosisState") -> None:
@@ -163,6 +178,8 @@ class Diagnosis(Model):
         if state["configuration"][0] != self._intake.configuration:
             return
         self._intake.calibrations.update(state["calibrations"])
+        self.network.history.channels.update(state.get("history", {}))
+        self.network.verdicts.restore(state.get("process", ("", [], 0)))
         self.network.configuration = state["configuration"][1]
         if self._course:
             learned = state["learned"] if state["learn"] == self._learn else None

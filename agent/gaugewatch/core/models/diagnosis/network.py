@@ -2,6 +2,8 @@
 
 from gaugewatch.core.models.criteria import Criteria
 from gaugewatch.core.models.diagnosis.group import Group
+from gaugewatch.core.models.diagnosis.history import History
+from gaugewatch.core.models.diagnosis.verdicts import Verdicts
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,6 +14,8 @@ if TYPE_CHECKING:
     from gaugewatch.core.models.diagnosis.relation import Relation, RelationState
     from gaugewatch.core.records import Sample
 
+_OBJECTING = 4  # sigmas
+
 
 class Network:
     """Passes each row to the groups that it concerns, and writes their expectations and faults on its samples."""
@@ -21,6 +25,7 @@ class Network:
         self.groups: list[Group] = []
         self.channels: list[str] = []
         self.tolerance: dict[str, float] = {}
+        self.history, self.verdicts = History(), Verdicts()
         self.configuration = 0.0
         self._options = options
 
@@ -46,7 +51,9 @@ class Network:
             linked = [s for s in sets if isolate and [n for n in s if self.relations[n].uses(relation.channels)]]
             sets = [s for s in sets if s not in linked] + [sorted([n for s in linked for n in s] + [name])]
         faults = {name: fault for group in self.groups for name, fault in group.faults.items()}
-        self.groups = [Group([self.relations[n] for n in s], self.tolerance, isolate) for s in sorted(sets)]
+        self.groups = [
+            Group([self.relations[n] for n in s], self.tolerance, self.history, isolate) for s in sorted(sets)
+        ]
         for group in self.groups:
             group.faults = {name: faults[name] for name in group.suspects if name in faults}
         self.channels = sorted({name for group in self.groups for name in group.channels})
@@ -62,6 +69,12 @@ class Network:
                 for relation in group.relations:
                     relation.select(configuration, self._options["configurations"])
 
+    def advance(self, values: "dict[str, float]", spikes: "list[str]", own: "dict[str, Sample]", time: int) -> None:
+        """Lagged terms go on through rows that are not judged, but take no spikes."""
+        for relation in self.relations.values():
+            if relation.lags and relation.target in own:
+                relation.advance({n: v for n, v in values.items() if n not in spikes} if spikes else values, time)
+
     def judge(self, values: "dict[str, float]", spikes: "list[str]", own: "dict[str, Sample]", time: int) -> None:
         """`own` are the samples that have just come in. They get their expected values."""
         fresh = {name for name in own if name in values}
@@ -74,15 +87,22 @@ class Network:
                 if sample and relation.z == relation.z:
                     sample.expected = relation.expected
                     sample.band = relation.criteria.factor * relation.sigma * relation.widening
+                    if (
+                        relation.extrapolates(group.exploring > 0, bool(group.lead))
+                        and relation.target not in group.faults
+                    ):
+                        sample.flag("extrapolation", "operating_point")
             for name, fault in group.faults.items():
                 if name in own and fault.expected == fault.expected:
                     own[name].expected, own[name].band = fault.expected, fault.band
+        self.history.add(values, spikes + [name for group in self.groups for name in group.faults])
 
     def flag(self, own: "dict[str, Sample]") -> None:
-        for group in self.groups:
-            for name, fault in group.faults.items():
-                if name in own:
-                    own[name].flag("fault", **fault.fields())
+        faults = {name: fault for group in self.groups for name, fault in group.faults.items()}
+        if faults or self.verdicts.carrier:
+            objecting = [r for r in self.relations.values() if abs(r.run) > 1 and abs(r.z) > _OBJECTING]
+            unexplained = [r for r in objecting if abs(r.residual) > self.tolerance.get(r.target, 0.0)]
+            self.verdicts.flag(faults, bool(unexplained), own)
 
     def restore(self, models: "list[RelationState]", groups: "list[GroupState]", same_criteria: bool) -> None:
         kept = []

@@ -1,7 +1,15 @@
 """How good the predictions have been."""
 
+from gaugewatch.core.models.criteria import WEIGHT
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 NAMES = ("ME", "MNE", "NME", "MFE", "MB", "MNB", "NMB", "MFB")
 _MEMORY = 10000
+_BLOCK = 150  # rows
+_FADING = 0.95  # a block
 
 
 class Quality:
@@ -33,3 +41,35 @@ class Quality:
     def measures(self) -> "dict[str, float]":
         me, mne, mfe, mb, mnb, mfb, level = [total / (self.count or 1) for total in self._sums]
         return dict(zip(NAMES, (me, mne, me / (level or 1.0), mfe, mb, mnb, mb / (level or 1.0), mfb)))
+
+
+class Record:
+    """`worst` is the largest running mean that the residuals have reached without a fault coming of it. It fades.
+
+    The latest one or two blocks of rows do not count yet: they may be the start of a drift, which must not raise the
+    bar that it has to pass.
+    """
+
+    def __init__(self) -> None:
+        self.worst = self.mean = self._open = self._closed = 0.0
+        self._rows = 0
+
+    def add(self, residual: float, at_once: bool) -> None:
+        self.mean += WEIGHT * (residual - self.mean)
+        if abs(self.mean) > self._open:
+            self._open = abs(self.mean)
+        if at_once:
+            self.worst = max(self.worst, abs(self.mean))
+        self._rows += 1
+        if self._rows == _BLOCK:
+            self.worst = max(_FADING * self.worst, self._closed)
+            self._closed, self._open, self._rows = self._open, 0.0, 0
+
+    def retract(self) -> None:
+        self.mean = self._open = self._closed = 0.0
+
+    def state(self) -> "list[float]":
+        return [self.worst, self._closed]
+
+    def restore(self, state: "Sequence[float]") -> None:
+        self.worst, self._closed = state or (0.0, 0.0)

@@ -4,6 +4,7 @@ from math import log, sqrt
 
 from gaugewatch.core.models.criteria import WEIGHT, spread_of
 from gaugewatch.core.numeric.linalg import ROUNDING, Moments, backward, cholesky, dot, forward
+from gaugewatch.core.numeric.order import ordered
 from gaugewatch.core.numeric.packing import pack, unpack
 from gaugewatch.core.numeric.ring import Ring
 
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 BATCH = 16  # points join the sums in batches, which is several times quicker in Python
 _RING_OF_ALL = 500
 _ERA = 4096  # old points are summed in two stages, so that float32 still counts the millionth
+_SURVEYED = 200  # points whose leverage is looked at
+_BEYOND, _LEAST_REACH = 2, 4  # a new point has twice the leverage of all but the farthest, and four times the mean
 _FAR = 1e6  # the leverage of a point that the window says nothing about
 
 
@@ -39,7 +42,8 @@ class Regression:
     the window, or that other terms explain, gets the coefficient 0, and a point that departs from that a huge leverage.
 
     `fit` sets `coefficients`, `sigma` (RMSE) and `r2` (adjusted); `predict` uses the last fit. Once per turn it also
-    surveys the residuals for `rho`, `spread`, `relative` (RRMSE / RMSE) and whether relative errors fit better.
+    surveys the residuals for `rho`, `spread`, `relative` (RRMSE / RMSE) and whether relative errors fit better,
+    and the leverages for `reach`, beyond which a point is outside what the window knows.
 
     Cost for p terms: O(p^2) a point, O(p^3) a fit. Memory: window * (p + 1) floats. Literature: Schadler, 4.2 and 5.2.
     """
@@ -59,6 +63,7 @@ class Regression:
         self.sigma = self.r2 = self.rho = self.relative = self._resolution = 0.0
         self.spread = spread_of(0.0)
         self.prefers_relative = False
+        self.reach = _FAR
 
     def add(self, point: "Sequence[float]") -> None:
         displaced = [ring.push(value) for ring, value in zip(self._rings, point)]
@@ -170,6 +175,9 @@ class Regression:
         for column, mean, slope in zip(columns, self._means, self.coefficients):
             residuals = [residual - slope * (x - mean) for residual, x in zip(residuals, column)]
         self.rho, self.spread = persistence(residuals)
+        points = list(zip(*columns))[:: 1 + len(ys) // _SURVEYED]
+        leverages = ordered([self.predict(point)[1] for point in points])
+        self.reach = max(_BEYOND * leverages[-1 - len(points) // 100], _LEAST_REACH * len(columns) / self.count)
         # Neighbouring predictions share the error of the coefficients, and a short window understates rho.
         self.spread *= sqrt(1 + (20 + 30 * len(self.coefficients)) / self.count)
         if len(columns) == 1:  # a steady, quantised reading may hardly ever leave its step

@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from gaugewatch.core.models.diagnosis.quality import Quality
+from gaugewatch.core.models.diagnosis.quality import Quality, Record
 from gaugewatch.core.models.diagnosis.regression import BATCH, Regression
 from gaugewatch.core.models.terms.parser import parse
 from gaugewatch.core.models.terms.term import quote
@@ -12,18 +12,28 @@ from gaugewatch.core.stage import one_of, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, TypedDict
+    from typing import Any, NotRequired, TypedDict
 
     from gaugewatch.core.models.terms.term import Term
 
     # "is" has the target and the terms; a bank its configuration, its regression and the points that it needs.
-    RelationState = TypedDict("RelationState", {"is": list[str], "banks": list[list[Any]], "criteria": list[Any]})
+    RelationState = TypedDict(
+        "RelationState",
+        {
+            "is": list[str],
+            "banks": list[list[Any]],
+            "criteria": list[Any],
+            "lags": NotRequired[list[list[float]]],
+            "record": NotRequired[list[float]],
+        },
+    )
 
 MAX_TERMS = 24
 MAX_WINDOW = 20000
 _SMALLEST, _LARGEST = 1e-17, 1e15  # sums of squares must fit float32
 _OUTLIER = 8.0  # sigmas; such a point is never learned
 _HOLD = 100  # points for which the fit stands still while the residuals lean to one side, so that a drift can show
+_TRANSIENT, _SETTLED = 4, 30  # rows beyond 3 sigmas on one side; or rows since the onset
 _RETRACTABLE = 200
 _WARMUP_AGAIN = 100
 
@@ -31,7 +41,7 @@ _WARMUP_AGAIN = 100
 def plain_term(text: str) -> "Term":
     term = parse(text)
     if term.memories:
-        raise ValueError("term '%s' remembers the past, which only a frozen model can do" % text)
+        raise ValueError("term '%s' counts days, which only a frozen model can; use lag or smooth" % text)
     return term
 
 
@@ -63,17 +73,23 @@ class Relation:
         # The channel of each term that is nothing but a channel: those need no evaluating.
         self._plain = [t.channels[0] if t.channels and t.text == quote(t.channels[0]) else None for t in self.terms]
         self.curved = [name for t, plain in zip(self.terms, self._plain) if not plain for name in t.channels]
+        self.lags = [(term.channels[0], lag) for term in self.terms for lag in term.lags]
         self.quality = Quality()
+        self.record = Record()
+        self.before: dict[str, float] = {}  # the readings before the criteria's onset
+        self.outside = self._strange = 0  # rows for which it will say that it extrapolates; new points in a row
+        self.novelty = 0.0  # of the last point: above 1, it is outside what has been learned
         self.expected = self.residual = self.sigma = self.z = NAN
         self.widening = 1.0
         self._point: list[float] | None = None
         self._banks: list[list[Any]] = []  # [configuration, regression, points needed], the one in use last
         self._learned_at = Ring(_RETRACTABLE)
-        self._anchor, self._dwell = 0.0, 0
+        self._anchor, self._dwell, self.run = 0.0, 0, 0
 
     def adopt(self, criteria: "Any", window: int, warmup: int, min_r2: float, exact: bool) -> None:
         """Take the settings of the section. `exact` is the thesis to the letter: every point learned and refitted."""
         self.criteria, self._min_r2, self._exact = criteria, min_r2, exact
+        self.adapts = not exact
         self.size = window if self.window is None else self.window
         self._warmup = max(min(warmup, self.size or warmup), len(self.terms) + 5)
         if exact and self.errors == "auto":
@@ -101,14 +117,19 @@ class Relation:
         point.append(values.get(self.target, NAN))
         return point if sum(map(abs, point)) < _LARGEST else None
 
+    def predicts(self) -> bool:
+        fit = self.fit
+        return not self._banks[-1][2] and fit.sigma >= _SMALLEST and (not self.terms or fit.r2 >= self._min_r2)
+
     def evaluate(self, values: "dict[str, float]", time: int) -> bool:
         """Set `expected`, `residual`, `sigma`, `widening` and `z`. False, and z NaN, if there is no prediction."""
         fit = self.fit
         point = self._point = self.point(values, time)
-        if point is None or self._banks[-1][2] or fit.sigma < _SMALLEST or (self.terms and fit.r2 < self._min_r2):
-            self.z = NAN
+        if point is None or not self.predicts():
+            self.z, self.novelty = NAN, 0.0
             return False
         self.expected, leverage = fit.predict(point)
+        self.novelty = 0.0 if self._exact else leverage / fit.reach
         self.residual, self.sigma, self.widening = point[-1] - self.expected, fit.sigma, sqrt(1 + leverage)
         if fit.rho > 0 and not self._exact:  # the window is worth fewer independent points
             self.widening = sqrt(1 + leverage * min((1 + fit.rho) / (1.001 - fit.rho), 10.0))
@@ -138,31 +159,58 @@ class Relation:
                 values[name] = here
         return slope if slope == slope else 0.0
 
-    def strangeness(self, name: str, reading: float, offset: float) -> float:
-        """How much further than the reading, and than 3 deviations, reading - offset lies from the mean; squared."""
-        if name != self.target and name not in self._plain:
-            return 0.0
-        mean, deviation = self.fit.usual(-1 if name == self.target else self._plain.index(name))
-        excess = abs(reading - offset - mean) - max(3 * deviation, abs(reading - mean))
-        return min(excess / deviation, 1e6) ** 2 if excess > 0 and deviation else 0.0
+    def novelty_at(self, values: "dict[str, float]", time: int) -> float:
+        point = self.point(values, time)
+        return 0.0 if point is None or self._exact else self.fit.predict(point)[1] / self.fit.reach
 
-    def judge(self, time: int) -> str:
-        """Give the last evaluation to the criteria."""
+    def advance(self, values: "dict[str, float]", time: int) -> None:
+        """Once for each reading of the target, whether it is judged or not."""
+        for _, lag in self.lags:
+            lag.advance(values, time)
+
+    def judge(self, time: int, previous: "dict[str, float]") -> str:
+        """Give the last evaluation to the criteria. `previous` are the readings of the row before."""
         self.criteria.spread = self.fit.spread
-        return self.criteria.update(self.z, time)
+        standing = self.criteria.update(self.z, time)
+        self.run = 0 if abs(self.z) < 3 else self.run * (self.run * self.z > 0) + (1 if self.z > 0 else -1)
+        if self.criteria.onset == time:
+            self.before = previous
+        return standing
 
-    def leans(self) -> bool:
+    def persists(self) -> bool:
+        """Whether it objects to more than a transient, in which channels that are read in turn disagree."""
+        return (
+            abs(self.run) >= _TRANSIENT
+            or self.criteria.standing == "bias"
+            or (self.criteria.age > _SETTLED and abs(self.z) > 1)
+        )
+
+    def extrapolates(self, exploring: bool, doubted: bool) -> bool:
+        """Call it once a row. It takes some rows to begin and to end, so that one visit is one episode."""
+        self._strange = self._strange + 1 if self.novelty > 1 and not doubted else 0
+        if self._strange > _TRANSIENT or (exploring and (self.criteria.standing or self.novelty > 1)):
+            self.outside = _SETTLED
+        elif self.outside:
+            self.outside -= 1
+        return self.outside > 0
+
+    def leans(self, tolerance: float) -> bool:
         """Whether the latest residuals hint at a bias."""
-        return abs(self.criteria.mean) > 3 * self.fit.spread
+        return abs(self.criteria.mean) > 3 * self.fit.spread and abs(self.record.mean) >= tolerance / 2
 
-    def learn(self, time: int, hold: bool) -> None:
-        """Add the point of the last evaluation to the window. With `hold`, the fit stands still for a while."""
+    def learn(self, time: int, hold: bool, exploring: bool, tolerance: float) -> None:
+        """Add the point of the last evaluation to the window. With `hold`, the fit stands still for a while.
+
+        While `exploring` a new operating point, it learns whatever comes, and at once.
+        """
         fit, bank, point = self.fit, self._banks[-1], self._point
         if point is None:
             return
         if self.z == self.z:
             self.quality.add(self.expected, point[-1])
-            if not self._exact and (abs(self.z) > _OUTLIER or self._dwells()):
+            wild = abs(self.z) > _OUTLIER and abs(self.residual) > tolerance
+            self.record.add(0.0 if wild and not exploring else self.residual, exploring)
+            if not (self._exact or exploring) and (wild or self._dwells()):
                 return
         fit.add(point)
         self._learned_at.push(time)
@@ -170,7 +218,9 @@ class Relation:
             if fit.count >= bank[2]:
                 bank[2] = 0
                 fit.fit()
-        elif self._exact or fit.unfitted >= (_HOLD if hold else 1 if self.widening > 1.5 else BATCH):
+        elif self._exact or fit.unfitted >= (
+            4 if exploring else _HOLD if hold else 1 if self.widening > 1.5 else BATCH
+        ):
             fit.fit()
 
     def prime(self, columns: "list[Any]") -> None:
@@ -188,12 +238,14 @@ class Relation:
             self.fit.retract(len(self._learned_at) - len(times))
         self._learned_at.clear()
         self.criteria.reset()
+        self.record.retract()
+        self.run = 0
 
     def forget(self) -> None:
         """Start again, in every configuration."""
         self.criteria.reset()
         self._learned_at.clear()
-        self.quality = Quality()
+        self.quality, self.record = Quality(), Record()
         if self._banks:
             self.fit = Regression(len(self.terms), self.size)
             self._banks = [[self._banks[-1][0], self.fit, min(self._warmup, _WARMUP_AGAIN)]]
@@ -203,9 +255,19 @@ class Relation:
 
     def state(self) -> "RelationState":
         banks = [[configuration, fit.state(), needed] for configuration, fit, needed in self._banks]
-        return {"is": self.identity(), "banks": banks, "criteria": self.criteria.state()}
+        lags, record = [lag.state() for _, lag in self.lags], self.record.state()
+        return {
+            "is": self.identity(),
+            "banks": banks,
+            "criteria": self.criteria.state(),
+            "lags": lags,
+            "record": record,
+        }
 
     def restore(self, state: "RelationState") -> None:
+        for (_, lag), past in zip(self.lags, state.get("lags", ())):
+            lag.restore(past)
+        self.record.restore(state.get("record", ()))
         self._banks = []
         for configuration, saved, needed in state["banks"]:
             self.fit = Regression(len(self.terms), self.size)

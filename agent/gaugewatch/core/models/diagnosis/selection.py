@@ -3,36 +3,56 @@
 from math import sqrt
 
 from gaugewatch.core.models.diagnosis.regression import persistence
+from gaugewatch.core.models.diagnosis.stepwise import extend, stepwise, unit
+from gaugewatch.core.models.diagnosis.trial import Trial, choosing_rows, wander
+from gaugewatch.core.models.terms.dynamics import Lag, Smooth
 from gaugewatch.core.models.terms.term import quote
-from gaugewatch.core.numeric.linalg import ROUNDING, centred, dot
+from gaugewatch.core.numeric.linalg import centred, dot, without
+from gaugewatch.core.records import ANGLE, BURSTS, COUNTER, STATE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
+    from typing import Any
+
+    Candidate = tuple[str, list[int], list[float]]  # a term's text, the channels in it, and its column
 
 MIN_ROWS = 50
 _MAX_ROWS = 1000  # that the choice looks at
-_MAX_TERMS = 6
+_SCANNED = 250  # and of those, that products and lags are first tried on
+_MAX_CHANNELS, _MAX_EXTRAS = 6, 3  # in one model: plain channels, and then products or lags
 _GAIN = 0.03  # the share of the remaining variance that a further channel must explain
-_CURVED_GAIN = 0.3  # and a product or square, which extrapolates badly
+_EXTRA_GAIN = 0.3  # and a product or a lag, of the error on later rows: among many, one always fits by chance
+_LAGS, _SMOOTHINGS = (1, 3), (3, 8, 20, 50, 125)  # rows
+_LAGGED_CHANNELS = 8  # those most like the target, whose lags are tried
+_ROWS_FOR_LAGS = 150  # with fewer, the trial cannot tell a lag from chance
+_LAGGING = 0.5  # an autocorrelation of the residuals that makes it worth trying lags
 # A steady channel's neighbours are correlated less than this, and the spread of its running mean is less too.
 _STEADY = 0.8
-_WHITE = 0.255  # that spread is 0.23 for white noise, give or take chance
-_TOLERANCE_SIGMAS, _TOLERANCE_SHARE = 9.0, 0.03
-_LEVEL_SIGMAS, _LEVEL_SHARE = 3.0, 0.02
+_TREND = 0.03  # of its variance: a channel of which a cubic in time leaves less is only a trend
+_PARSIMONY = 0.1  # a shorter model is preferred if its error on later rows is within this share of the best
+# The most that a model may miss on later rows, as a share of its target's variance:
+_USEFUL = 0.4
+_STEADY_MISS = 0.3  # or a level model would be nearly as tight, and it sees what moves several channels at once
+_SLOW_MISS, _SLOW = 0.15, 0.45  # if the running mean of the misses has this spread, since slow things fit by chance
+_TWIN_MISS = 0.05  # of bursts, which only a second sensor of the same thing predicts reliably
+_CHANGES_MISS = 0.4  # of the target's changes: sharing a level or a trend is no relation
+_BEATS_TIME = 1.5  # times better than a cubic in time
+# Tolerances, in standard deviations of the channel:
+_WANDERS = 5.0  # times the wander of the model's error on later rows
+_SHORT, _MOST = 200, 0.8  # more by _SHORT / rows, but not beyond this on that account
+_LEAST_TOLERANCE = 0.2  # a relation is not known to hold any better in future
+_LEVEL_TOLERANCE, _LEVEL_SHARE = 4.0, 0.02  # for a level that wanders at all; or this share of it, if that is less
+_WHITE = 0.255  # the spread of the running mean of white noise is 0.23, give or take chance
+_NO_TARGETS = {COUNTER: "a counter or clock", ANGLE: "an angle", STATE: "a state or set point", BURSTS: "bursts"}
+
+ALWAYS_NEW = ("only a trend", _NO_TARGETS[COUNTER], _NO_TARGETS[ANGLE], _NO_TARGETS[BURSTS])
 
 
-def _unit(values: "Sequence[float]") -> "tuple[float, float, list[float]]":
-    """The mean, the length of the deviations, and the deviations scaled to length 1."""
-    mean, deviations = centred(values)
-    length = sqrt(dot(deviations, deviations))
-    return mean, length, [deviation / (length or 1.0) for deviation in deviations]
-
-
-def _change(values: "Sequence[float]") -> float:
-    """The power of the changes over a twentieth of the stretch."""
-    steps = [a - b for a, b in zip(values, values[len(values) // 20 :])]
-    return dot(steps, steps)
+def _changes(values: "Sequence[float]") -> float:
+    """How much the changes over a twentieth of the stretch vary. A steady trend has no part in that."""
+    steps = centred([a - b for a, b in zip(values, values[len(values) // 20 :])])[1]
+    return dot(steps, steps) / len(steps)
 
 
 def _steady(values: "Sequence[float]") -> bool:
@@ -44,78 +64,69 @@ def _steady(values: "Sequence[float]") -> bool:
     return max(rho, spread) < _STEADY and not (rho > 0.6 and still > 0.7)
 
 
-def stepwise(gram: "list[list[float]]", target: int, forced: int, gain: float, most: int) -> "dict[int, float]":
-    """Forward selection on a correlation matrix: the chosen columns with their coefficients. The first are `forced`."""
-    size = len(gram)
-    lengths, shared, rest = [gram[i][i] for i in range(size)], gram[target][:], gram[target][target]
-    chosen: list[int] = []
-    basis: list[list[float]] = []  # each column's share in each orthogonalised choice
-    while len(chosen) < most and rest > 100 * ROUNDING:
-        free = [i for i in range(size) if i != target and lengths[i] > max(1e-6, 100 * ROUNDING)]
-        if not free:
-            break
-        best = free[0] if free[0] < forced else max(free, key=lambda i: shared[i] ** 2 / lengths[i])
-        explained, length = shared[best] ** 2 / lengths[best], sqrt(lengths[best])
-        if best >= forced and explained < gain * rest:
-            break
-        shares = [(gram[best][i] - sum([row[best] * row[i] for row in basis])) / length for i in range(size)]
-        lengths = [old - share * share for old, share in zip(lengths, shares)]
-        shared = [old - share * shares[target] for old, share in zip(shared, shares)]
-        rest, lengths[best] = rest - explained, 0.0
-        chosen.append(best)
-        basis.append(shares)
-    coefficients: dict[int, float] = {}
-    for column, row in zip(reversed(chosen), reversed(basis)):
-        coefficients[column] = (row[target] - sum([row[i] * b for i, b in coefficients.items()])) / row[column]
-    return coefficients
+def _beyond_trend(y: "list[float]") -> float:
+    """The share of the variance that a cubic in time leaves."""
+    axis = [2 * i / (len(y) - 1) - 1 for i in range(len(y))]
+    for power in (axis, [t * t for t in axis], [t * (t * t - 0.6) for t in axis]):  # Legendre's, so orthogonal
+        y = without(y, centred(power)[1])
+    return dot(y, y)
 
 
-def _remainder(y: "list[float]", columns: "list[list[float]]", coefficients: "dict[int, float]") -> "list[float]":
-    for i, coefficient in coefficients.items():
-        y = [a - coefficient * b for a, b in zip(y, columns[i])]
-    return y
+def _tolerance(y: "list[float]", misses: "list[float]") -> float:
+    """In standard deviations of the target. A short trial has met few situations, and understates the wander."""
+    wandering = _WANDERS * wander(misses) * sqrt(len(y))
+    return max(wandering, min(wandering * (1 + _SHORT / len(y)), _MOST), _LEAST_TOLERANCE)
 
 
 class Selection:
-    """Gives each channel a regression, a level model or neither.
+    """Gives each channel a regression, a level model or neither, and a tolerance.
 
-    A regression is chosen by forward selection among the other channels, then among their products and squares. It is
-    kept if it explains the channel well, and better than the mere passing of time does: two
-    things that warm up together prove nothing. Otherwise a channel whose running mean hardly moves is steady.
+    Forward selection on the earlier rows proposes channels, then their products, then lags. A `Trial` on the later
+    rows decides which of them stay, whether the model is kept, and how far its error wanders. The model must also beat
+    the mere passing of time: two things that warm up together prove nothing. Otherwise a channel whose running mean
+    hardly moves is steady.
 
-    Where residuals are autocorrelated the model is only an approximation, and its error will wander further than the
-    stretch has shown. So the channels of such a model get a tolerance.
-
-    Cost for n rows of c channels: O(n c^2), in steps. Memory: 2 n c floats. Literature: Schadler, 4.3 and 4.6.1.
+    Cost for n rows of c channels: O(n c^2), in steps. Memory: 3 n c floats. Literature: Schadler, 4.3 and 4.6.1.
     """
 
-    def __init__(self, columns: "dict[str, Sequence[float]]", given: "list[str]") -> None:
-        self._columns, self._given = columns, given
+    def __init__(self, columns: "dict[str, Sequence[float]]", natures: "dict[str, str]", given: "list[str]") -> None:
+        self._natures, self._given = natures, given
         self.models: dict[str, list[str]] = {}
         self.tolerance: dict[str, float] = {}
-        self.left_out: dict[str, str] = {}  # with the reason
+        self.left_out = {n: _NO_TARGETS[natures[n]] for n in columns if natures.get(n) in _NO_TARGETS}  # the reasons
+        self._columns = {name: columns[name] for name in columns if natures.get(name) not in (COUNTER, ANGLE)}
+        for name, column in list(self._columns.items()):
+            known = [value for value in column if value == value]
+            if len(known) >= MIN_ROWS // 2 and min(known) < max(known) and _beyond_trend(unit(known)[2]) < _TREND:
+                self.left_out[name] = "only a trend"
+                del self._columns[name]
+        self._as_predictor: dict[str, float] = {}
 
     def steps(self) -> "Iterator[int]":
         """Do the work, and yield after each part about how many multiplications it took."""
-        names, rows = self._complete()
-        self._names, self._means, self._lengths, self._units = names, [], [], []
+        self._names, self._rows = names, rows = self._complete()
+        self._means, self._deviations, self._units = [], [], []
         gram: list[list[float]] = []
+        earlier = []
         for name in names:
-            column = self._columns[name]
-            mean, length, unit = _unit([column[row] for row in rows])
+            mean, length, column = unit([self._columns[name][row] for row in rows])
             self._means.append(mean)
-            self._lengths.append(length)
-            self._units.append(unit)
-            self._extend(gram, self._units)
-            yield len(rows) * (len(gram) + 5)
+            self._deviations.append(length / sqrt(len(rows)))
+            self._units.append(column)
+            earlier.append(unit(column[: choosing_rows(len(rows))])[2])
+            extend(gram, earlier)
+            yield len(rows) * (len(gram) + 10)
+        del earlier
         for i, name in enumerate(names):
-            if name not in self._given:
-                self._regress(i, gram)
-                yield 100 * len(rows)
+            if name not in self._given and self._natures.get(name) != STATE and self._deviations[i]:
+                yield from self._regress(i, gram)
         for name in sorted(self._columns):
-            if name not in self.models and name not in self._given:
+            if name not in self.models and name not in self._given and name not in self.left_out:
                 self._level(name)
-                yield 10 * len(self._columns[name])
+                yield 20 * len(self._columns[name])
+        for name, tolerance in self._as_predictor.items():
+            if name not in self.models and name not in self._given:
+                self.tolerance[name] = tolerance
 
     def _complete(self) -> "tuple[list[str], list[int]]":
         """As many channels as leave enough rows without a hole, and those rows."""
@@ -130,78 +141,105 @@ class Selection:
                 names, rows = names + [name], left
         return sorted(names), rows[:: 1 + (len(rows) - 1) // _MAX_ROWS] if rows else []
 
-    @staticmethod
-    def _extend(gram: "list[list[float]]", columns: "list[list[float]]") -> None:
-        """Grow the matrix of products to cover all the columns."""
-        for column in columns[len(gram) :]:
-            products = [dot(column, other) for other in columns[: len(gram) + 1]]
-            for row, product in zip(gram, products):
-                row.append(product)
-            gram.append(products)
-
-    def _regress(self, target: int, gram: "list[list[float]]") -> None:
-        y, count = self._units[target], len(self._units[target])
+    def _regress(self, target: int, gram: "list[list[float]]") -> "Iterator[int]":
+        y, count = self._units[target], len(self._rows)
         gain = max(_GAIN, 12 / count)  # what chance would not reach among many channels
-        linear = stepwise(gram, target, 0, gain, min(_MAX_TERMS, count // 15))
-        if not linear or sum([gram[target][i] * b for i, b in linear.items()]) < 0.4:
-            return
-        order = sorted(linear, key=lambda i: -abs(linear[i]))
-        terms, residuals = self._curve(target, order, gram)
-        if not self._convincing(y, residuals):
-            return
-        name, unexplained = self._names[target], dot(residuals, residuals)
-        self.models[name] = terms
-        self.tolerance.pop(name, None)
-        doubt = min(1.0, 10 * (persistence(residuals)[0] - 2 / sqrt(count)))  # 0 where chance explains the correlation
-        allowed = doubt * _TOLERANCE_SIGMAS * sqrt(unexplained / count)
-        if allowed > 0 and unexplained > 100 * ROUNDING:
-            most = allowed * self._lengths[target]
-            self.tolerance[name] = max(min(most, _TOLERANCE_SHARE * abs(self._means[target])), most / 3)
-            for i in order:
-                other, size = self._names[i], allowed * self._lengths[i] / abs(linear[i])
-                if other not in self.models and other not in self._given:
-                    self.tolerance[other] = min(size, self.tolerance.get(other, size))
+        order = stepwise(gram, target, gain, min(_MAX_CHANNELS, count // 15))
+        trial = Trial([self._units[i] for i in order] + [y])
+        errors = [trial.error(list(range(size))) for size in range(len(order) + 1)]
+        order = order[
+            : min([size for size, error in enumerate(errors) if error * (1 - max(gain, _PARSIMONY)) <= min(errors)])
+        ]
+        terms: list[Candidate] = [(quote(self._names[i]), [i], self._units[i]) for i in order]
+        yield 60 * count
+        misses = trial.misses(list(range(len(order))))
+        if _WANDERS * wander(misses) * sqrt(count) > _LEAST_TOLERANCE or persistence(misses)[0] < _LAGGING:
+            terms = yield from self._improve(terms, self._products(order), y)
+        if (
+            _WANDERS * wander(misses) * sqrt(count) > _LEAST_TOLERANCE
+            and persistence(misses)[0] > _LAGGING
+            and count >= _ROWS_FOR_LAGS
+        ):
+            terms = yield from self._improve(terms, self._lags(target, order, gram), y)
+        trial = Trial([term[2] for term in terms] + [y])
+        model = list(range(len(terms)))
+        misses = trial.misses(model)
+        if terms and self._convincing(self._names[target], y, misses):
+            self._adopt(target, terms, trial.weights(model), _tolerance(y, misses))
 
-    def _convincing(self, y: "list[float]", residuals: "list[float]") -> bool:
-        """The more slowly a channel and its residuals move, the more easily they fit by chance."""
-        unexplained = dot(residuals, residuals)
+    def _products(self, order: "list[int]") -> "Iterator[Candidate]":
+        for k, a in enumerate(order[:3]):
+            for b in order[: k + 1]:
+                column = unit([u * v for u, v in zip(self._units[a], self._units[b])])[2]
+                if sum([value**4 for value in column]) * len(column) < 20:  # or a few rows would make up its fit
+                    yield self._about_mean(a) + ("^2" if a == b else "*" + self._about_mean(b)), [], column
+
+    def _lags(self, target: int, order: "list[int]", gram: "list[list[float]]") -> "Iterator[Candidate]":
+        others = sorted(
+            [i for i in range(len(gram)) if i != target], key=lambda i: (i not in order, -abs(gram[target][i]))
+        )
+        for i in others[:_LAGGED_CHANNELS]:
+            name = self._names[i]
+            values = self._columns[name]
+            for kind, word, sizes in ((Lag, "lag", _LAGS), (Smooth, "smooth", _SMOOTHINGS)):
+                for size in [size for size in sizes if 8 * size <= len(values)]:
+                    follow = kind(name, size).follow
+                    followed = [follow(value) for value in values]
+                    column = [followed[row] if followed[row] == followed[row] else values[row] for row in self._rows]
+                    yield "%s(%s, %d)" % (word, quote(name), size), [i], unit(column)[2]
+
+    def _improve(self, terms: "list[Candidate]", candidates: "Iterator[Candidate]", y: "list[float]") -> "Any":
+        """Add those that explain most of what is left on the earlier rows, for as long as the later ones agree."""
+        cut, stride = choosing_rows(len(y)), 1 + len(y) // _SCANNED
+        basis: list[list[float]] = []
+
+        def rest(column: "list[float]") -> "list[float]":
+            column = centred(column[:cut:stride])[1]
+            for direction in basis:
+                column = without(column, direction)
+            return column
+
+        for term in terms:
+            basis.append(rest(term[2]))
+        left, best = rest(y), []
+        for candidate in candidates:
+            new = rest(candidate[2])
+            best.append((dot(new, left) ** 2 / (dot(new, new) + 1e-6), candidate))
+            best = sorted(best, key=lambda scored: -scored[0])[: 2 * _MAX_EXTRAS]
+            yield 6 * len(y) + 4 * len(basis) * len(left)
+        pool = terms + [candidate for _, candidate in best]
+        trial, model = Trial([term[2] for term in pool] + [y]), list(range(len(terms)))
+        for _ in range(_MAX_EXTRAS):
+            tried = [(trial.error(sorted(model + [i])), i) for i in range(len(pool)) if i not in model]
+            if not tried or min(tried)[0] >= (1 - _EXTRA_GAIN) * trial.error(model) - 1e-9 / len(y):
+                break
+            model = sorted(model + [min(tried)[1]])
+        yield len(y) * len(pool) ** 2
+        return [pool[i] for i in model]
+
+    def _convincing(self, name: str, y: "list[float]", misses: "list[float]") -> bool:
+        missed = dot(misses, misses) * len(y) / len(misses)
+        if self._natures.get(name) == BURSTS:
+            return missed < _TWIN_MISS
         if _steady(y):
-            most = 0.3  # or else a level model is nearly as tight, and sees what moves several channels at once
-        elif persistence(residuals)[1] < 0.45:
-            most = 0.5
-        else:
-            most = 0.06 if persistence(y)[0] < 0.9 else 0.02 if _change(residuals) < 0.1 * _change(y) else 0.0
-        return unexplained < most and 1.5 * unexplained < self._trend_leaves(y)
+            return missed < _STEADY_MISS
+        most = min(_SLOW_MISS if persistence(misses)[1] > _SLOW else _USEFUL, _beyond_trend(y) / _BEATS_TIME)
+        return missed < most and _changes(misses) <= _CHANGES_MISS * _changes(y[-len(misses) :])
 
-    def _curve(self, target: int, order: "list[int]", gram: "list[list[float]]") -> "tuple[list[str], list[float]]":
-        """The terms, with up to three products of the weightiest channels, and the residuals."""
-        used = order + [target]
-        columns, small = [self._units[i] for i in used], [[gram[i][j] for j in used] for i in used]
-        pairs = [(a, b) for k, a in enumerate(order[:3]) for b in order[: k + 1]]
-        products = {(a, b): _unit([u * v for u, v in zip(self._units[a], self._units[b])])[2] for a, b in pairs}
-        # A product that a few rows make up would be fitted to those alone.
-        pairs = [pair for pair in pairs if sum([value**4 for value in products[pair]]) * len(products[pair]) < 20]
-        columns += [products[pair] for pair in pairs]
-        self._extend(small, columns)
-        chosen = stepwise(small, len(order), len(order), _CURVED_GAIN, len(order) + 3)
-        terms = [quote(self._names[i]) for i in order]
-        for a, b in [pairs[i - len(used)] for i in sorted(chosen) if i >= len(used)]:
-            terms.append(self._about_mean(a) + ("^2" if a == b else "*" + self._about_mean(b)))
-        return terms, _remainder(self._units[target], columns, chosen)
+    def _adopt(self, target: int, terms: "list[Candidate]", weights: "list[float]", allowed: float) -> None:
+        """`allowed` is in standard deviations of the target."""
+        name = self._names[target]
+        self.models[name] = [term[0] for term in terms]
+        self.left_out.pop(name, None)
+        self.tolerance[name] = allowed * self._deviations[target]
+        for i in {i for term in terms for i in term[1]}:
+            weight = abs(sum([weight for term, weight in zip(terms, weights) if i in term[1]]))
+            size = max(allowed / (weight + 1e-3), _LEAST_TOLERANCE) * self._deviations[i]
+            self._as_predictor[self._names[i]] = min(size, self._as_predictor.get(self._names[i], size))
 
     def _about_mean(self, i: int) -> str:
         mean = self._means[i]
         return "(%s %s %.5g)" % (quote(self._names[i]), "+" if mean < 0 else "-", abs(mean))
-
-    def _trend_leaves(self, y: "list[float]") -> float:
-        """The share of the variance that a cubic in time leaves."""
-        axis = [2 * i / (len(y) - 1) - 1 for i in range(len(y))]
-        powers = (axis, [t * t for t in axis], [t * (t * t - 0.6) for t in axis])  # Legendre's, so orthogonal
-        rest = y
-        for power in powers:
-            unit = _unit(power)[2]
-            rest = _remainder(rest, [unit], {0: dot(rest, unit)})
-        return dot(rest, rest)
 
     def _level(self, name: str) -> None:
         values = [value for value in self._columns[name] if value == value]
@@ -213,7 +251,7 @@ class Selection:
             self.left_out[name] = "wandering"
         else:
             self.models[name] = []
-            mean, length, unit = _unit(values)
-            self.tolerance.pop(name, None)
-            if persistence(unit)[1] > _WHITE:
-                self.tolerance[name] = min(_LEVEL_SIGMAS * length / sqrt(len(values)), _LEVEL_SHARE * abs(mean))
+            mean, length, column = unit(values)
+            most = _LEVEL_TOLERANCE * length / sqrt(len(values))
+            unsure = _LEVEL_SHARE * abs(mean) if persistence(column)[1] > _WHITE else 0.0
+            self.tolerance[name] = min(max(wander(Trial([values]).misses([])), unsure), most)

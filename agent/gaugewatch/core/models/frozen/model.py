@@ -3,6 +3,7 @@
 import sys
 from math import isfinite, sqrt
 
+from gaugewatch.core.models.criteria import BIAS
 from gaugewatch.core.models.frozen.watch import Watch
 from gaugewatch.core.models.terms.builder import build
 from gaugewatch.core.models.terms.dam import unpack
@@ -16,7 +17,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, TypedDict
 
-    from gaugewatch.core.records import Row, Sample
+    from gaugewatch.core.records import Coverage, Row, Sample
     from gaugewatch.core.settings import ChannelOptions
 
     class FrozenState(TypedDict):
@@ -49,6 +50,8 @@ class Frozen(Model):
         self._file = document
         self._target: str = document["target"]
         self._terms = self._read("terms", lambda texts: [parse(t) if isinstance(t, str) else build(t) for t in texts])
+        if [term for term in self._terms if term.lags]:
+            raise _damaged("terms", "count rows, which only the diagnosis can")
         size = len(self._terms)
         self._centres = self._read("centres", unpack, size)
         self._sphere = self._read("sphere", unpack, size * (size + 1) // 2)
@@ -186,6 +189,10 @@ class Frozen(Model):
             self._recent, self._count = 0.0, 0
             self._watch.reset()
         return channel == self._target
+
+    def coverage(self) -> "dict[str, Coverage]":
+        bias = min(self._file["limit"], BIAS * self._file["spread"]) * self._file["sigma"]
+        return {self._target: {"watched": True, "by": self._inputs or ["time"], "bias": float("%.3g" % bias)}}
 
     def describe(self) -> str:
         shifted = "; shifted by %.4g on acceptance" % self._offset if self._offset else ""

@@ -1,0 +1,45 @@
+"""Which of the standing faults are told, and as what: a sensor's own, or one change of the process."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from gaugewatch.core.models.diagnosis.fault import Fault
+    from gaugewatch.core.records import Sample
+
+_TOO_MANY = 3  # sensors do not fail together
+_TOGETHER = 100  # rows between the first and the last of them
+_LONGEST_WAIT = 12  # rows for which a new fault is held back, while it does not yet explain everything
+
+
+class Verdicts:
+    """Three faults that come together are one `process` fault. Its `carrier` has the flag until at most one is left."""
+
+    def __init__(self) -> None:
+        self.carrier = ""
+        self.members: list[str] = []
+        self.onset = 0
+
+    def flag(self, faults: "dict[str, Fault]", unexplained: bool, own: "dict[str, Sample]") -> None:
+        """`unexplained` says whether some model still objects."""
+        recent = sorted([name for name, fault in faults.items() if fault.rows < _TOGETHER])
+        if self.carrier:
+            self.members = sorted([name for name in faults if name in self.members or name in recent])
+            self.carrier = self.carrier if len(self.members) > 1 else ""
+        elif len(recent) >= _TOO_MANY:
+            self.members, self.onset = recent, min([faults[name].onset for name in recent])
+            self.carrier = min(recent, key=lambda name: (faults[name].told, name))  # so that it is raised as such
+        for name, fault in faults.items():
+            if name in own:
+                fault.rows += fault.rows < _TOGETHER
+                in_process = self.carrier and name in self.members
+                fault.told = not in_process and (fault.told or not unexplained or fault.rows > _LONGEST_WAIT)
+                if fault.told:
+                    own[name].flag("fault", **fault.fields())
+        if self.carrier in own:
+            objected = sorted({target for name in self.members for target in faults[name].objected})
+            own[self.carrier].flag("fault", "process", onset=self.onset, candidates=self.members, objected=objected)
+
+    def state(self) -> "tuple[str, list[str], int]":
+        return self.carrier, self.members, self.onset
+
+    def restore(self, state: "tuple[str, list[str], int]") -> None:
+        self.carrier, self.members, self.onset = state
