@@ -107,6 +107,14 @@ def test_stray_readings_are_no_operating_point_and_hide_no_drift():
     assert result.flagged("b", "fault")[700:].all()
 
 
+@pytest.mark.parametrize(("first", "stands"), [(700, False), (500, True)])
+def test_a_steady_channel_may_move_with_the_plant_but_not_before_it(first, stands):
+    random = np.random.default_rng(9)
+    columns = plant(random.uniform(10, 20, 1200) + 15 * (ROWS >= 700)) | {"speed": random.normal(800, 1, 1200)}
+    flagged = run(biased(columns, first, speed=700)).flagged("speed", "fault")
+    assert flagged[520:].all() if stands else not flagged[720:].any()
+
+
 def test_the_event_names_the_models_that_objected():
     result = run(biased(plant(), 500, b=6))
     (event,) = [event for event in result.events if event["kind"] == "fault"]
@@ -198,7 +206,7 @@ def test_replay_and_its_report_say_what_is_not_watched(cli, tmp_path):
     columns = plant() | {"weather": np.random.default_rng(8).normal(size=1200).cumsum()}
     np.savetxt(tmp_path / "in.csv", np.column_stack(list(columns.values())), "%.4f", ",", header=",".join(columns))
     summary = cli("replay", tmp_path / "in.csv", "--learn", 400, "--report", tmp_path / "r.html")[1]
-    assert "weather  not watched for faults" in summary and "weather: not watched: wandering" in summary
+    assert "weather  not watched for faults" in summary and "weather: not watched: neither steady" in summary
     assert "b: watched by" in summary and "NMB" in summary
     page = (tmp_path / "r.html").read_text()
     assert "No model watches weather" in page and "finds a bias of" in page

@@ -41,7 +41,10 @@ def _of_channel(group: "Group", name: str) -> "Coverage":
 
 
 def coverage(network: "Network", left_out: "dict[str, str]") -> "dict[str, Coverage]":
-    found: dict[str, Coverage] = {name: {"watched": False, "why": why} for name, why in left_out.items()}
+    found: dict[str, Coverage] = {
+        name: {"watched": False, "why": "neither steady nor predicted by others" if why == "wandering" else why}
+        for name, why in left_out.items()
+    }
     for group in network.groups:
         group.age_lags(None)
         for name in group.channels:

@@ -25,6 +25,7 @@ _MAX_ABSENT = 3
 _RECORDS = 2  # times the worst error that a model has made without a fault
 _EXPLORING = 16  # rows
 _BAND = 4.0  # sigmas, which stand in for a tolerance where there is none
+_UNKNOWN = 1e9  # a novelty at which no offset is evidence
 _PATIENCE = 3  # inquiries that may end ambiguous before that is reported
 
 
@@ -192,8 +193,11 @@ class Group:
                     self.interrupt()
 
     def _novelty(self, suspects: "list[str]") -> float:
-        first = self.relations[0]
-        return self.history.novelty(self.channels, suspects) if first.adapts and first.terms else 0.0
+        """Above 1 at a new operating point. A level that was learned at one says nothing at all about another."""
+        first, history = self.relations[0], self.history
+        if first.adapts and len(self.channels) > 1:
+            return history.novelty(self.channels, suspects)
+        return _UNKNOWN if first.adapts and first.target in history.steady and history.plant_has_moved() else 0.0
 
     def age_lags(self, lead: "Relation | None") -> None:
         """Tell the lagged terms how much of an offset has reached them."""

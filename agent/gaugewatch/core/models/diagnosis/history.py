@@ -13,6 +13,7 @@ _FIRST = 100  # rows that make the first range
 _FREEDOM = 4.0  # of the t distribution: real signals leap now and then
 _KEPT = 0.9999  # no channel is taken to be more persistent than this
 _OUTSIDE, _ALONE = 0.2, 1.0  # of their range's width: so far out, two channels are somewhere new; or else one
+_SEVERAL = 3  # channels outside, which make a level that was learned before worthless
 _UNRELATED = 3  # times as far, if no model uses it: weather always wanders
 _SETTLING = 0.99  # what a row leaves of that distance, once they are back: the models need time to learn
 _MOST_NOVELTY = 5  # so that a gross fault is found anywhere
@@ -25,6 +26,7 @@ class History:
         self.channels: dict[str, list[float]] = {}  # count, mean, variance, mean square move, low, high, width
         self.last: dict[str, float] = {}
         self.ignored: list[str] = []  # clocks and trends, which are always somewhere new
+        self.steady: list[str] = []  # channels with a learned level model
         self.resting: list[str] = []  # channels with bursts that are at their rest
         self._outside: dict[str, float] = {}
 
@@ -82,6 +84,10 @@ class History:
         second = sorted([0.0, 0.0] + [distance for name, distance in others if name in related])[-2]
         first = max([0.0] + [distance / (1 if name in related else _UNRELATED) for name, distance in others])
         return min(max(first / _ALONE, second / _OUTSIDE), _MOST_NOVELTY)
+
+    def plant_has_moved(self) -> bool:
+        """Whether several channels are outside their ranges. The steady ones do not count: that is `process`."""
+        return len([n for n, far in self._outside.items() if far > _OUTSIDE and n not in self.steady]) >= _SEVERAL
 
     def acquit(self, name: str) -> None:
         """It was outside because it is faulty."""

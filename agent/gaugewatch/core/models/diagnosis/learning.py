@@ -190,6 +190,7 @@ class Course:
                 relation = Relation(target, [t.text for t in relation.terms if not set(t.channels) & set(ignored)])
             if target not in network.relations and target not in ignored and bool(relation.terms) == bool(terms):
                 network.add(relation, self._size)
+        network.history.steady = [name for name, terms in learned["models"].items() if not terms]
         network.history.ignored = [name for name, why in learned["left_out"].items() if why in ALWAYS_NEW]
         network.tolerance.update(learned["tolerance"])
         network.tolerance.update(self._given_tolerance)

@@ -29,6 +29,7 @@ _ROWS_FOR_LAGS = 150  # with fewer, the trial cannot tell a lag from chance
 _LAGGING = 0.5  # an autocorrelation of the residuals that makes it worth trying lags
 # A steady channel's neighbours are correlated less than this, and the spread of its running mean is less too.
 _STEADY = 0.8
+_UNSEEN = 20  # less by this / rows, since a short stretch understates both
 _TREND = 0.03  # of its variance: a channel of which a cubic in time leaves less is only a trend
 _PARSIMONY = 0.1  # a shorter model is preferred if its error on later rows is within this share of the best
 # The most that a model may miss on later rows, as a share of its target's variance:
@@ -61,7 +62,7 @@ def _steady(values: "Sequence[float]") -> bool:
     rho, spread = persistence(deviations)
     small = 0.2 * sqrt(dot(deviations, deviations) / len(values))
     still = len([a for a, b in zip(values, values[1:]) if abs(a - b) < small]) / len(values)
-    return max(rho, spread) < _STEADY and not (rho > 0.6 and still > 0.7)
+    return max(rho, spread) < _STEADY - _UNSEEN / len(values) and not (rho > 0.6 and still > 0.7)
 
 
 def _beyond_trend(y: "list[float]") -> float:
