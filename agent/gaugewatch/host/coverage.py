@@ -11,7 +11,3 @@ def in_words(coverage: "Coverage", unit: str) -> str:
         return f"not watched: {coverage['why']}"
     by = ", ".join(coverage["by"]) or "its own steady level"
     return f"watched by {by}; finds a bias of {coverage['bias']:g} {unit}".rstrip()
-
-
-def quality_in_words(coverage: "Coverage") -> str:
-    return ", ".join(f"{name} {value:.2g}" for name, value in coverage.get("quality", {}).items())

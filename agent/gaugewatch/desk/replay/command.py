@@ -16,7 +16,7 @@ from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import MEASUREMENT, Row
 from gaugewatch.desk import tables
 from gaugewatch.desk.replay.progress import Progress
-from gaugewatch.host.coverage import in_words, quality_in_words
+from gaugewatch.host.coverage import in_words
 from gaugewatch.host.errors import UsageError, did_you_mean
 from gaugewatch.host.sheet import Sheet
 
@@ -164,7 +164,8 @@ class _Outputs:
         lines = []
         for name, entry in self.pipeline.coverage().items():
             lines.append(f"  {name}: {in_words(entry, self.pipeline.channels[name].unit)}")
-            lines += [f"    {quality_in_words(entry)}"] * ("quality" in entry)
+            if "quality" in entry:
+                lines.append("    " + ", ".join(f"{key} {value:.2g}" for key, value in entry["quality"].items()))
         return ["What the models watch:", *lines] if lines else []
 
     def _taken(self) -> list[str]:

@@ -11,7 +11,7 @@ from gaugewatch.core.numeric.timestamps import FIRST_DATE, iso
 from gaugewatch.core.records import Row
 from gaugewatch.desk.pages.page import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Page, legend_above, time_axis
 from gaugewatch.desk.replay.trace import Trace
-from gaugewatch.host.coverage import in_words, quality_in_words
+from gaugewatch.host.coverage import in_words
 
 if TYPE_CHECKING:
     from gaugewatch.core.messages.events import Event
@@ -120,14 +120,15 @@ class ReplayReport:
             page.table([["Flag", "Meaning"], *([kind, FLAGS[kind][1]] for kind in kinds)], words=True)
 
     def _coverage(self, coverage: "dict[str, Coverage]") -> None:
-        if coverage:
-            rows = [
-                [name, in_words(entry, self._traces[name].unit), quality_in_words(entry)]
-                for name, entry in coverage.items()
-                if name in self._traces
-            ]
-            self._page.heading("What the models watch")
-            self._page.table([["Channel", "Coverage", "Errors (E) and biases (B) of its model"], *rows], words=True)
+        page, shown = self._page, {name: coverage[name] for name in self._traces if name in coverage}
+        if shown:
+            page.heading("What the models watch")
+            rows = [[name, in_words(entry, self._traces[name].unit)] for name, entry in shown.items()]
+            page.table([["Channel", "Coverage"], *rows], words=True)
+        if quality := {name: entry["quality"] for name, entry in shown.items() if "quality" in entry}:
+            page.text("The models' mean errors (ME) and biases (MB) in each channel's unit; the others are shares.")
+            rows = [[name, *(f"{value:.2g}" for value in measures.values())] for name, measures in quality.items()]
+            page.table([["Channel", *next(iter(quality.values()))], *rows])
 
     def _list_episodes(self) -> None:
         """Faults first, then the other lasting conditions, then the momentary ones."""
