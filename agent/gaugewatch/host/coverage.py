@@ -10,4 +10,4 @@ def in_words(coverage: "Coverage", unit: str) -> str:
     if not coverage["watched"]:
         return f"not watched: {coverage['why']}"
     by = ", ".join(coverage["by"]) or "its own steady level"
-    return f"watched by {by}; finds a bias of {coverage['bias']:g} {unit}".rstrip()
+    return f"watched by {by}; would find a bias of {coverage['bias']:g} {unit}".rstrip()

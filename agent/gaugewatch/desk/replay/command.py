@@ -165,7 +165,10 @@ class _Outputs:
         for name, entry in self.pipeline.coverage().items():
             lines.append(f"  {name}: {in_words(entry, self.pipeline.channels[name].unit)}")
             if "quality" in entry:
-                lines.append("    " + ", ".join(f"{key} {value:.2g}" for key, value in entry["quality"].items()))
+                lines.append(
+                    "    its model's errors: "
+                    + ", ".join(f"{key} {value:.2g}" for key, value in entry["quality"].items())
+                )
         return ["What the models watch:", *lines] if lines else []
 
     def _taken(self) -> list[str]:

@@ -182,6 +182,24 @@ def test_learning_finds_a_lag_and_watches_what_lags():
         assert [entry[:2] for entry in faults(run(biased(engine(), 700, **{name: offset})))] == [(name, "raised")]
 
 
+def test_learning_finds_a_pure_delay():
+    columns = engine()
+    columns["pipe"] = np.roll(columns["load"], 7) + np.random.default_rng(10).normal(0, 0.1, 1200)
+    result = run(columns)
+    assert "lag(load, 7)" in models(result)["pipe"]
+    assert np.nanmax(np.abs(result.column("pipe", "expected") - columns["pipe"])) < 1  # from its first prediction on
+
+
+def test_a_drift_is_named_while_a_battery_runs_down_to_where_it_has_never_been():
+    random = np.random.default_rng(11)
+    current = np.repeat(random.uniform(-20, 40, 80), 15)
+    volts = 4.0 - current.cumsum() / 30_000 - current / 500
+    cells = {f"cell{i}": volts + random.normal(0, 0.001, 1200) for i in range(4)}
+    cells["cell1"] += np.maximum(ROWS - 700, 0) / 5000
+    result = run(cells | {"current": current})
+    assert [entry[:2] for entry in faults(result)] == [("cell1", "raised")]
+
+
 def test_a_lag_outlasts_a_restart():
     section, columns = {"model": [{"target": "oil", "terms": ["smooth(load, 20)"]}]}, engine()
     before = run({name: values[:600] for name, values in columns.items()}, **section).pipeline
@@ -209,4 +227,4 @@ def test_replay_and_its_report_say_what_is_not_watched(cli, tmp_path):
     assert "weather  not watched for faults" in summary and "weather: not watched: neither steady" in summary
     assert "b: watched by" in summary and "NMB" in summary
     page = (tmp_path / "r.html").read_text()
-    assert "No model watches weather" in page and "finds a bias of" in page
+    assert "No model watches weather" in page and "would find a bias of" in page

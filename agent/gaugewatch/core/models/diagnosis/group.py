@@ -25,6 +25,7 @@ _MAX_ABSENT = 3
 _RECORDS = 2  # times the worst error that a model has made without a fault
 _EXPLORING = 16  # rows
 _BAND = 4.0  # sigmas, which stand in for a tolerance where there is none
+_INCOMPLETE = 0.2  # an autocorrelation of the residuals
 _UNKNOWN = 1e9  # a novelty at which no offset is evidence
 _PATIENCE = 3  # inquiries that may end ambiguous before that is reported
 
@@ -183,20 +184,21 @@ class Group:
             fault.expected = fault.band = NAN
             if name in fresh and name in found and found[name][1]:
                 offset, sigma = found[name]
-                sigma *= min([r.widening for r in scene.relations if name in r.channels])
+                judges = [r for r in scene.relations if name in r.channels]
+                sigma *= min([r.widening for r in judges])
                 fault.estimate(corrected[name], sigma)
-                novelty = min([r.novelty for r in scene.relations if name in r.channels])
-                novelty = max(novelty, self._novelty(list(self.faults)))
+                novelty = min([max(r.novelty, self._novelty(r, list(self.faults))) for r in judges])
                 stray = name in spikes and abs(offset) > 3 * sigma
                 if not stray and not fault.stands(offset, sigma, self.tolerated(name), novelty, time):
                     del self.faults[name]
                     self.interrupt()
 
-    def _novelty(self, suspects: "list[str]") -> float:
+    def _novelty(self, judge: "Relation", suspects: "list[str]") -> float:
         """Above 1 at a new operating point. A level that was learned at one says nothing at all about another."""
         first, history = self.relations[0], self.history
         if first.adapts and len(self.channels) > 1:
-            return history.novelty(self.channels, suspects)
+            # White residuals show that a model lacks no input, so its own predictors tell where it holds.
+            return history.novelty(self.channels, suspects) if judge.fit.rho > _INCOMPLETE else 0.0
         return _UNKNOWN if first.adapts and first.target in history.steady and history.plant_has_moved() else 0.0
 
     def age_lags(self, lead: "Relation | None") -> None:
@@ -227,7 +229,7 @@ class Group:
             new = [name for name in new if not self.tolerance.get(name)]
         if new and lead:
             corrected = scene.corrected({name: verdict[name].offset for name in verdict})
-            novelty = max(lead.novelty_at(corrected, time), self._novelty(list(verdict)))
+            novelty = max(lead.novelty_at(corrected, time), self._novelty(lead, list(verdict)))
             if novelty > 1:
                 new = [
                     n

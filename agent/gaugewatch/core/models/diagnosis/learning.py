@@ -37,6 +37,7 @@ class Lesson:
     def __init__(self, size: int) -> None:
         self.size, self.count = size, 0
         self.columns: dict[str, Any] = {}
+        self.since: list[dict[str, float]] = []  # the rows that come while the models are chosen
         self.refused: set[str] = set()
         self._natures: dict[tuple[str, str], int] = {}  # rows, by channel and nature
         self._heard: dict[str, int] = {}
@@ -93,8 +94,13 @@ class Lesson:
             self.count = self._heard[name] = len(values)
 
 
-def prime(group: "Group", fresh: "list[Relation]", columns: "dict[str, Any]") -> "Iterator[int]":
-    """Fill the windows of the `fresh` models, without the stray points, and measure the residuals' correlation."""
+def prime(
+    group: "Group", fresh: "list[Relation]", columns: "dict[str, Any]", since: "list[dict[str, float]]"
+) -> "Iterator[int]":
+    """Fill the windows of the `fresh` models, without the stray points, and measure the residuals' correlation.
+
+    Their lagged terms also get the rows that have come `since` the lesson.
+    """
     residuals = []
     for relation in group.relations:
         names = [name for name in relation.channels if name in columns]
@@ -105,6 +111,8 @@ def prime(group: "Group", fresh: "list[Relation]", columns: "dict[str, Any]") ->
             if relation in fresh:
                 relation.advance(values, 0)
             points.append(relation.point(values, 0) if relation in fresh or not relation.lags else None)
+        for values in since if relation in fresh else ():
+            relation.advance(values, 0)
         usable = [point for point in points if point]
         if relation in fresh and usable:
             relation.prime(list(zip(*usable)))
@@ -177,7 +185,7 @@ class Course:
             network.history.adopt(name, min(known or [0.0]), max(known or [0.0]))
         network.select(configuration)
         for group in network.groups:
-            for part in prime(group, fresh, columns):
+            for part in prime(group, fresh, columns, lesson.since):
                 yield part
                 network.select(configuration)  # the rows in between may have had another
 

@@ -126,6 +126,8 @@ class Diagnosis(Model):
             if course:
                 course.rescale(name, ratio)
         network.advance(values, spikes, own, row.time)
+        if lesson and lesson.count >= lesson.size:
+            lesson.since.append({name: value for name, value in values.items() if name not in spikes})
         configuration = intake.operating(values, row.time)
         if configuration is not None:
             network.select(configuration)

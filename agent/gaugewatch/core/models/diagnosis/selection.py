@@ -23,7 +23,7 @@ _SCANNED = 250  # and of those, that products and lags are first tried on
 _MAX_CHANNELS, _MAX_EXTRAS = 6, 3  # in one model: plain channels, and then products or lags
 _GAIN = 0.03  # the share of the remaining variance that a further channel must explain
 _EXTRA_GAIN = 0.3  # and a product or a lag, of the error on later rows: among many, one always fits by chance
-_LAGS, _SMOOTHINGS = (1, 3), (3, 8, 20, 50, 125)  # rows
+_LONGEST_DELAY, _SMOOTHINGS = 20, (3, 8, 20, 50, 125)  # rows
 _LAGGED_CHANNELS = 8  # those most like the target, whose lags are tried
 _ROWS_FOR_LAGS = 150  # with fewer, the trial cannot tell a lag from chance
 _LAGGING = 0.5  # an autocorrelation of the residuals that makes it worth trying lags
@@ -71,6 +71,15 @@ def _beyond_trend(y: "list[float]") -> float:
     for power in (axis, [t * t for t in axis], [t * (t * t - 0.6) for t in axis]):  # Legendre's, so orthogonal
         y = without(y, centred(power)[1])
     return dot(y, y)
+
+
+def _delay(cause: "Sequence[float]", effect: "Sequence[float]") -> int:
+    """The rows, from 2 on, after which the effect's moves are most like the cause's."""
+    moves = [
+        [b - a if b - a == b - a else 0.0 for a, b in zip(column[:_SCANNED], column[1 : _SCANNED + 1])]
+        for column in (cause, effect)
+    ]
+    return max(range(2, _LONGEST_DELAY + 1), key=lambda rows: abs(dot(moves[0][:-rows], moves[1][rows:])))
 
 
 def _tolerance(y: "list[float]", misses: "list[float]") -> float:
@@ -182,7 +191,8 @@ class Selection:
         for i in others[:_LAGGED_CHANNELS]:
             name = self._names[i]
             values = self._columns[name]
-            for kind, word, sizes in ((Lag, "lag", _LAGS), (Smooth, "smooth", _SMOOTHINGS)):
+            delays = sorted({1, _delay(values, self._columns[self._names[target]])})
+            for kind, word, sizes in ((Lag, "lag", delays), (Smooth, "smooth", _SMOOTHINGS)):
                 for size in [size for size in sizes if 8 * size <= len(values)]:
                     follow = kind(name, size).follow
                     followed = [follow(value) for value in values]
