@@ -11,7 +11,6 @@ if TYPE_CHECKING:
 _PACE = 0.2  # of the running means
 _REPAIRED = 8  # a fault that has shrunk so many times is over, if the rest is within _AGED tolerances
 _AGED = 2.5  # since the models have learned nothing meanwhile
-_HYSTERESIS = 0.7  # of the tolerance
 _CREDIT, _MOST_CREDIT = 4.0, 24.0
 
 
@@ -43,7 +42,9 @@ class Fault:
         if not candidates:
             self.credit = min(self.credit + _CREDIT, _MOST_CREDIT)
 
-    def stands(self, offset: float, sigma: float, tolerance: float, novelty: float, time: int) -> bool:
+    def stands(
+        self, offset: float, sigma: float, tolerance: float, hysteresis: float, novelty: float, time: int
+    ) -> bool:
         """Where the models have never been, only an offset that is gross, or that has kept its size, is evidence."""
         self.offset = offset
         if novelty <= 1:
@@ -55,7 +56,7 @@ class Fault:
         self._level += _PACE / 4 * (abs(offset) - self._level)
         self._peak = max(self._peak, self._level)
         return bool(self.criterion) and self.size >= max(
-            _HYSTERESIS * tolerance, min(self._peak / _REPAIRED, _AGED * tolerance)
+            hysteresis * tolerance, min(self._peak / _REPAIRED, _AGED * tolerance)
         )
 
     def is_fading(self) -> bool:

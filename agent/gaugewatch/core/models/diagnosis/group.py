@@ -26,6 +26,8 @@ _RECORDS = 2  # times the worst error that a model has made without a fault
 _EXPLORING = 16  # rows
 _BAND = 4.0  # sigmas, which stand in for a tolerance where there is none
 _INCOMPLETE = 0.2  # an autocorrelation of the residuals
+# A fault ends below this share of its tolerance. A gain error shrinks at low load, and must not be learned then.
+_HYSTERESIS, _LEVEL_HYSTERESIS = 0.55, 0.7
 _UNKNOWN = 1e9  # a novelty at which no offset is evidence
 _PATIENCE = 3  # inquiries that may end ambiguous before that is reported
 
@@ -189,7 +191,8 @@ class Group:
                 fault.estimate(corrected[name], sigma)
                 novelty = min([max(r.novelty, self._novelty(r, list(self.faults))) for r in judges])
                 stray = name in spikes and abs(offset) > 3 * sigma
-                if not stray and not fault.stands(offset, sigma, self.tolerated(name), novelty, time):
+                hysteresis = _HYSTERESIS if len(self.channels) > 1 else _LEVEL_HYSTERESIS
+                if not stray and not fault.stands(offset, sigma, self.tolerated(name), hysteresis, novelty, time):
                     del self.faults[name]
                     self.interrupt()
 
