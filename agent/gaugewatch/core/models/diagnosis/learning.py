@@ -1,5 +1,6 @@
 """`--learn N`: keeps the first readings, has the models chosen, and starts them from those readings."""
 
+from gaugewatch.core.models.diagnosis.excursions import reinstate
 from gaugewatch.core.models.diagnosis.relation import Relation
 from gaugewatch.core.models.diagnosis.selection import ALWAYS_NEW, Selection
 from gaugewatch.core.numeric.order import ordered
@@ -38,6 +39,7 @@ class Lesson:
         self.size, self.count = size, 0
         self.columns: dict[str, Any] = {}
         self.since: list[dict[str, float]] = []  # the rows that come while the models are chosen
+        self.spikes: dict[int, tuple[str, float]] = {}  # by row, where one channel alone had one
         self.refused: set[str] = set()
         self._natures: dict[tuple[str, str], int] = {}  # rows, by channel and nature
         self._heard: dict[str, int] = {}
@@ -54,16 +56,24 @@ class Lesson:
         return max([self._heard.get(name, 0) for name in names]) > self.count
 
     def blank(self, name: str) -> None:
+        self.spikes = {row: spike for row, spike in self.spikes.items() if spike[0] != name}
         column = self.columns[name] = zeros(self.size)
         for i in range(self.size):
             column[i] = NAN
 
     def add(self, samples: "dict[str, Sample]") -> None:
+        spikes = []
         for name, column in self.columns.items():
             sample = samples.get(name)
-            if sample and abs(sample.value) < 1e15 and not (sample.has("spike") or sample.has("range")):
+            if not sample or not abs(sample.value) < 1e15:
+                continue
+            if sample.has("spike") or sample.has("range"):
+                spikes.append((name, sample.value))
+            else:
                 column[self.count] = sample.value
                 self._natures[name, sample.nature] = self._natures.get((name, sample.nature), 0) + 1
+        if len(spikes) == 1 and not samples[spikes[0][0]].has("range"):
+            self.spikes[self.count] = spikes[0]
         self.count += 1
 
     def natures(self) -> "dict[str, str]":
@@ -169,6 +179,7 @@ class Course:
 
     def _choose(self, lesson: Lesson, configured_by: str, ignores: "Callable[[str], bool]") -> "Iterator[int]":
         network = self._network
+        yield from reinstate(lesson.columns, lesson.spikes)
         configuration, columns = lesson.of_commonest(configured_by)
         selection = Selection(columns, lesson.natures(), list(network.relations))
         yield from selection.steps()

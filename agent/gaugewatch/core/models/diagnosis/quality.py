@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
 NAMES = ("ME", "MNE", "NME", "MFE", "MB", "MNB", "NMB", "MFB")
+RECORDS = 2  # a tolerance is at least so many times the worst error that a model has made without a fault
 _MEMORY = 10000
 _BLOCK = 150  # rows
 _FADING = 0.95  # a block

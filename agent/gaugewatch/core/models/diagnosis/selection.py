@@ -2,9 +2,10 @@
 
 from math import sqrt
 
+from gaugewatch.core.models.diagnosis.quality import RECORDS
 from gaugewatch.core.models.diagnosis.regression import persistence
-from gaugewatch.core.models.diagnosis.stepwise import extend, stepwise, unit
-from gaugewatch.core.models.diagnosis.trial import Trial, choosing_rows, wander
+from gaugewatch.core.models.diagnosis.stepwise import MIN_ROWS, complete, extend, stepwise, unit
+from gaugewatch.core.models.diagnosis.trial import Trial, choosing_rows, running_mean, wander
 from gaugewatch.core.models.terms.dynamics import Lag, Smooth
 from gaugewatch.core.models.terms.term import quote
 from gaugewatch.core.numeric.linalg import centred, dot, without
@@ -17,9 +18,7 @@ if TYPE_CHECKING:
 
     Candidate = tuple[str, list[int], list[float]]  # a term's text, the channels in it, and its column
 
-MIN_ROWS = 50
-_MAX_ROWS = 1000  # that the choice looks at
-_SCANNED = 250  # and of those, that products and lags are first tried on
+_SCANNED = 250  # rows that products and lags are first tried on
 _MAX_CHANNELS, _MAX_EXTRAS = 6, 3  # in one model: plain channels, and then products or lags
 _GAIN = 0.03  # the share of the remaining variance that a further channel must explain
 _EXTRA_GAIN = 0.3  # and a product or a lag, of the error on later rows: among many, one always fits by chance
@@ -85,7 +84,8 @@ def _delay(cause: "Sequence[float]", effect: "Sequence[float]") -> int:
 def _tolerance(y: "list[float]", misses: "list[float]") -> float:
     """In standard deviations of the target. A short trial has met few situations, and understates the wander."""
     wandering = _WANDERS * wander(misses) * sqrt(len(y))
-    return max(wandering, min(wandering * (1 + _SHORT / len(y)), _MOST), _LEAST_TOLERANCE)
+    worst = RECORDS * max(map(abs, running_mean(misses))) * sqrt(len(y))
+    return max(wandering, worst, min(wandering * (1 + _SHORT / len(y)), _MOST), _LEAST_TOLERANCE)
 
 
 class Selection:
@@ -114,7 +114,7 @@ class Selection:
 
     def steps(self) -> "Iterator[int]":
         """Do the work, and yield after each part about how many multiplications it took."""
-        self._names, self._rows = names, rows = self._complete()
+        self._names, self._rows = names, rows = complete(self._columns)
         self._means, self._deviations, self._units = [], [], []
         gram: list[list[float]] = []
         earlier = []
@@ -137,19 +137,6 @@ class Selection:
         for name, tolerance in self._as_predictor.items():
             if name not in self.models and name not in self._given:
                 self.tolerance[name] = tolerance
-
-    def _complete(self) -> "tuple[list[str], list[int]]":
-        """As many channels as leave enough rows without a hole, and those rows."""
-        holes = {name: [i for i, v in enumerate(column) if v != v] for name, column in self._columns.items()}
-        names: list[str] = []
-        rows = list(range(max([0] + [len(column) for column in self._columns.values()])))
-        enough = max(MIN_ROWS * 3 // 5, len(rows) // 4)
-        for name in sorted(holes, key=lambda name: (len(holes[name]), name)):
-            missing = set(holes[name])
-            left = [row for row in rows if row not in missing]
-            if len(left) >= enough:
-                names, rows = names + [name], left
-        return sorted(names), rows[:: 1 + (len(rows) - 1) // _MAX_ROWS] if rows else []
 
     def _regress(self, target: int, gram: "list[list[float]]") -> "Iterator[int]":
         y, count = self._units[target], len(self._rows)
@@ -259,7 +246,7 @@ class Selection:
         elif min(values) == max(values):
             self.left_out[name] = "constant"
         elif not _steady(values):
-            self.left_out[name] = "wandering"
+            self.left_out[name] = "wandering" if name in self._names else "read too seldom"
         else:
             self.models[name] = []
             mean, length, column = unit(values)

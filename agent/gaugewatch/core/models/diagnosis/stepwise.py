@@ -8,6 +8,23 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+MIN_ROWS = 50
+_MAX_ROWS = 1000  # that the choice looks at
+
+
+def complete(columns: "dict[str, Sequence[float]]") -> "tuple[list[str], list[int]]":
+    """As many channels as leave enough rows without a hole, and those rows."""
+    holes = {name: [i for i, v in enumerate(column) if v != v] for name, column in columns.items()}
+    names: list[str] = []
+    rows = list(range(max([0] + [len(column) for column in columns.values()])))
+    enough = max(MIN_ROWS * 3 // 5, len(rows) // 4)
+    for name in sorted(holes, key=lambda name: (len(holes[name]), name)):
+        missing = set(holes[name])
+        left = [row for row in rows if row not in missing]
+        if len(left) >= enough:
+            names, rows = names + [name], left
+    return sorted(names), rows[:: 1 + (len(rows) - 1) // _MAX_ROWS] if rows else []
+
 
 def unit(values: "Sequence[float]") -> "tuple[float, float, list[float]]":
     """The mean, the length of the deviations, and the deviations scaled to length 1."""

@@ -57,10 +57,14 @@ class Trial:
         return self._folds[1][0].regress(model, len(self._columns) - 1)[0]
 
 
-def wander(misses: "list[float]") -> float:
-    """The RMS of their running mean: the part of a model's error that looks like a biased sensor."""
-    mean = power = 0.0
+def running_mean(misses: "list[float]") -> "list[float]":
+    """The part of a model's error that looks like a biased sensor."""
+    means = [0.0]
     for miss in misses:
-        mean += WEIGHT * (miss - mean)
-        power += mean * mean
-    return sqrt(power / len(misses))
+        means.append(means[-1] + WEIGHT * (miss - means[-1]))
+    return means[1:]
+
+
+def wander(misses: "list[float]") -> float:
+    means = running_mean(misses)
+    return sqrt(dot(means, means) / len(means))
