@@ -228,3 +228,39 @@ def test_replay_and_its_report_say_what_is_not_watched(cli, tmp_path):
     assert "b: watched by" in summary and "NMB" in summary
     page = (tmp_path / "r.html").read_text()
     assert "No model watches weather" in page and "would find a bias of" in page
+
+
+def controlled(consistent):
+    """A controller holds a temperature, but for short dips. If they are real, they show in the power."""
+    random = np.random.default_rng(3)
+    load = 15 + smoothed(random.normal(0, 6, 1200), 8)
+    dips = np.where(ROWS % 37 == 20, random.uniform(-12, -8, 1200), 0.0)
+    columns = {"temperature": 550 + dips, "power": 2 * load + 0.1 * dips * consistent, "fuel": load, "air": 3 * load}
+    return {name: values + random.normal(0, 0.03, 1200) for name, values in columns.items()}
+
+
+@pytest.mark.parametrize("consistent", [True, False])
+def test_spikes_are_learned_from_only_if_the_other_channels_bear_them_out(consistent):
+    result = run(controlled(consistent))
+    assert result.flagged("temperature", "spike")[:400].sum() >= 8
+    assert ("temperature" in models(result)["power"]) == consistent
+    assert result.pipeline.models[0].network.relations["temperature"].fit.sigma < 1
+
+
+def test_a_gain_error_is_one_fault_although_it_shrinks_at_low_load():
+    load = np.where(ROWS % 100 < 80, 18.0, 3.0) + np.random.default_rng(2).uniform(-2, 2, 1200)
+    columns = plant(load)
+    tolerance = tomllib.loads(run(columns).notices[0])["diagnosis"]["tolerance"]["b"]
+    columns["b"] = columns["b"] * (1 + (ROWS >= 500) * 2 * tolerance / 36)
+    assert [fault[:2] for fault in faults(run(columns))] == [("b", "raised")]
+
+
+def test_beside_a_standing_fault_the_stated_bias_grows():
+    before, after = (run(c).pipeline.coverage()["c"]["bias"] for c in (plant(), biased(plant(), 500, a=5)))
+    assert after == pytest.approx(2.5 * before, rel=0.1)
+
+
+def test_a_channel_that_is_read_seldom_is_not_called_unpredictable():
+    columns = plant(15 + 5 * np.sin(ROWS / 20))
+    columns["a"] = np.where(ROWS % 5, np.nan, columns["a"])
+    assert run(columns).pipeline.coverage()["a"] == {"watched": False, "why": "read too seldom"}

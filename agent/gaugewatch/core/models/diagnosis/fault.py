@@ -9,8 +9,11 @@ if TYPE_CHECKING:
     from gaugewatch.core.records import Flag
 
 _PACE = 0.2  # of the running means
-_REPAIRED = 8  # a fault that has shrunk so many times is over, if the rest is within _AGED tolerances
-_AGED = 2.5  # since the models have learned nothing meanwhile
+_REPAIRED = 8  # a fault that has shrunk so many times is over, if the rest is within AGED tolerances
+AGED = 2.5  # tolerances by which healthy plant comes to depart from models that have stopped learning
+_HYSTERESIS = 0.7  # a fault ends below this share of its tolerance
+# A gain error shrinks at low load. So a fault outlasts a lull of this share of its age, or of so many rows at most.
+_LULL, _LONGEST_LULL = 0.3, 100
 _CREDIT, _MOST_CREDIT = 4.0, 24.0
 
 
@@ -26,6 +29,7 @@ class Fault:
         self.candidates: list[str] = []
         self.rows, self.told = 0, False  # since it was found; whether it has been flagged
         self._level = self._peak = 0.0  # a slower running mean of its size, and the highest that that has been
+        self._stood = self._lull = 0  # rows; and those in a row for which it has been well within its tolerance
         self.objected: list[str] = []  # the targets of the relations that did
         self.before: dict[str, float] = {}  # the readings before the onset
         self.known_offset = offset  # a running mean, over the rows that the models know
@@ -42,11 +46,9 @@ class Fault:
         if not candidates:
             self.credit = min(self.credit + _CREDIT, _MOST_CREDIT)
 
-    def stands(
-        self, offset: float, sigma: float, tolerance: float, hysteresis: float, novelty: float, time: int
-    ) -> bool:
+    def stands(self, offset: float, sigma: float, tolerance: float, lulls: bool, novelty: float, time: int) -> bool:
         """Where the models have never been, only an offset that is gross, or that has kept its size, is evidence."""
-        self.offset = offset
+        self.offset, self._stood = offset, self._stood + 1
         if novelty <= 1:
             self.known_offset += _PACE * (offset - self.known_offset)
         elif not 0.5 < offset / (self.known_offset or offset or 1.0) < 2:
@@ -55,9 +57,9 @@ class Fault:
         self.criterion = self.criteria.update(self.sign * offset / sigma, time)
         self._level += _PACE / 4 * (abs(offset) - self._level)
         self._peak = max(self._peak, self._level)
-        return bool(self.criterion) and self.size >= max(
-            hysteresis * tolerance, min(self._peak / _REPAIRED, _AGED * tolerance)
-        )
+        self._lull = 0 if self.size >= _HYSTERESIS * tolerance else self._lull + 1
+        repaired = self.size < min(self._peak / _REPAIRED, AGED * tolerance)
+        return bool(self.criterion) and not repaired and self._lull <= lulls * min(_LULL * self._stood, _LONGEST_LULL)
 
     def is_fading(self) -> bool:
         return abs(self.offset) < self._level / 2

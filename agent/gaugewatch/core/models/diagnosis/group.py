@@ -1,7 +1,8 @@
 """Models that share channels, watched together, and the faults that stand among their sensors."""
 
-from gaugewatch.core.models.diagnosis.fault import Fault
+from gaugewatch.core.models.diagnosis.fault import AGED, Fault
 from gaugewatch.core.models.diagnosis.isolation import Inquiry, Record
+from gaugewatch.core.models.diagnosis.quality import RECORDS
 from gaugewatch.core.models.diagnosis.reconstruction import Correlation, Scene
 from gaugewatch.core.records import NAN
 
@@ -22,12 +23,9 @@ if TYPE_CHECKING:
 _BLOCK = 32  # rows that are kept as evidence, and that join the correlation together
 _AGE = 400  # rows after which models that stand still count as old
 _MAX_ABSENT = 3
-_RECORDS = 2  # times the worst error that a model has made without a fault
 _EXPLORING = 16  # rows
 _BAND = 4.0  # sigmas, which stand in for a tolerance where there is none
 _INCOMPLETE = 0.2  # an autocorrelation of the residuals
-# A fault ends below this share of its tolerance. A gain error shrinks at low load, and must not be learned then.
-_HYSTERESIS, _LEVEL_HYSTERESIS = 0.55, 0.7
 _UNKNOWN = 1e9  # a novelty at which no offset is evidence
 _PATIENCE = 3  # inquiries that may end ambiguous before that is reported
 
@@ -108,7 +106,11 @@ class Group:
         tolerance = self.tolerance.get(name, 0.0)
         judges = [r for r in self.relations if r.target == name] or [r for r in self.relations if name in r.channels]
         limits = [(relation.record.worst, self.tolerance.get(relation.target)) for relation in judges]
-        return tolerance * max(1, min([_RECORDS * worst / limit for worst, limit in limits if limit] or [1]))
+        return tolerance * max(1, min([RECORDS * worst / limit for worst, limit in limits if limit] or [1]))
+
+    def ageing(self) -> float:
+        """How much larger a further fault must be. Beside a standing one the models learn nothing, so they age."""
+        return 1 + (AGED - 1) * min(max([0] + [fault.criteria.age for fault in self.faults.values()]), _AGE) / _AGE
 
     def forget(self, name: str) -> None:
         """Whatever the channel does from now on is normal.
@@ -191,8 +193,8 @@ class Group:
                 fault.estimate(corrected[name], sigma)
                 novelty = min([max(r.novelty, self._novelty(r, list(self.faults))) for r in judges])
                 stray = name in spikes and abs(offset) > 3 * sigma
-                hysteresis = _HYSTERESIS if len(self.channels) > 1 else _LEVEL_HYSTERESIS
-                if not stray and not fault.stands(offset, sigma, self.tolerated(name), hysteresis, novelty, time):
+                lulls = len(self.channels) > 1
+                if not stray and not fault.stands(offset, sigma, self.tolerated(name), lulls, novelty, time):
                     del self.faults[name]
                     self.interrupt()
 
@@ -225,8 +227,7 @@ class Group:
         standing = dict(self.faults)
         verdict = Inquiry(scene, standing, lead, self.history).verdict(self._record, self.suspects, self._absent)
         blamed = [name for name in verdict if name not in standing]
-        # Beside a standing fault the models learn nothing, so they age.
-        ageing = 1 + min(max([0] + [fault.criteria.age for fault in standing.values()]), _AGE) / _AGE / 2
+        ageing = self.ageing()
         new = [n for n in blamed if abs(verdict[n].offset) >= self.tolerated(n) * verdict[n].blur * ageing]
         if lead and not lead.persists():
             new = [name for name in new if not self.tolerance.get(name)]

@@ -27,11 +27,13 @@ class Verdicts:
         elif len(recent) >= _TOO_MANY:
             self.members, self.onset = recent, min([faults[name].onset for name in recent])
             self.carrier = min(recent, key=lambda name: (faults[name].told, name))  # so that it is raised as such
+        unsettled = unexplained or len(recent) > 1  # a third may be about to join two
         for name, fault in faults.items():
             if name in own:
                 fault.rows += fault.rows < _TOGETHER
                 in_process = self.carrier and name in self.members
-                fault.told = not in_process and (fault.told or not unexplained or fault.rows > _LONGEST_WAIT)
+                ripe = (not unsettled or fault.rows > _LONGEST_WAIT) and not fault.is_fading()
+                fault.told = not in_process and (fault.told or ripe)
                 if fault.told:
                     own[name].flag("fault", **fault.fields())
         if self.carrier in own:
