@@ -46,10 +46,28 @@ def _trials(replay: Replay, rows: np.ndarray) -> list[bool]:
     return named
 
 
-def _measure(path: Path, learn: int) -> tuple[float, str, list[bool]]:
-    """The trials come soon after learning, and once more when three times as many rows have passed."""
+def _load(path: Path) -> tuple[tuple[str, ...], np.ndarray]:
     names = tuple(path.read_text().partition("\n")[0].split(",")[1:])
-    table = np.genfromtxt(path, delimiter=",", skip_header=1)[:, 1:]
+    return names, np.genfromtxt(path, delimiter=",", skip_header=1)[:, 1:]
+
+
+def _varied(names: tuple[str, ...], table: np.ndarray, learn: int) -> list[float]:
+    """The shares in fault when it runs backwards, starts later, and learns from fewer rows and from more."""
+    shares = []
+    for rows, size in (
+        (table[::-1], learn),
+        (table[learn // 2 :], learn),
+        (table, learn * 7 // 10),
+        (table, learn * 5 // 4),
+    ):
+        replay = Replay(names, size)
+        replay.feed(rows)
+        shares.append(replay.in_fault / (len(rows) - size))
+    return shares
+
+
+def _measure(names: tuple[str, ...], table: np.ndarray, learn: int) -> tuple[float, str, list[bool]]:
+    """The trials come soon after learning, and once more when three times as many rows have passed."""
     replay, done, rounds = Replay(names, learn), 0, []
     for start in sorted({learn + 30, max(learn + 30, min(3 * learn, len(table) - FAULT_ROWS))}):
         replay.feed(table[done:start])
@@ -64,12 +82,17 @@ def main(data: Path | None) -> None:
     if not data or not (data / "index.toml").exists():
         print("Needs --data with NAME.csv files, and an index.toml that gives `learn` under [NAME].\n")
         return
-    rows, shares, everything = [], [], []
+    rows, shares, everything, varied = [], [], [], []
     for name, facts in tomllib.loads((data / "index.toml").read_text()).items():
         if "learn" in facts:
-            share, watched, named = _measure(data / f"{name}.csv", facts["learn"])
-            rows.append([name, facts["learn"], f"{share:.1%}", watched, f"{sum(named)} of {len(named)}"])
+            recording = (*_load(data / f"{name}.csv"), facts["learn"])
+            (share, watched, named), others = _measure(*recording), _varied(*recording)
+            found = f"{sum(named)} of {len(named)}"
+            rows.append([name, facts["learn"], f"{share:.1%}", f"{max(others):.1%}", watched, found])
             shares.append(share)
             everything += named
-    rows.append(["All", "", f"median {np.median(shares):.1%}", "", f"{np.mean(everything):.0%}"])
-    print_table(["Recording", "`learn`", "Later rows in `fault`", "Channels watched", "Twice the bias named"], rows)
+            varied += others
+    medians = [f"median {np.median(values):.1%}" for values in (shares, varied)]
+    rows.append(["All", "", *medians, "", f"{np.mean(everything):.0%}"])
+    quiet = ["Later rows in `fault`", "Worst variation"]
+    print_table(["Recording", "`learn`", *quiet, "Channels watched", "Twice the bias named"], rows)
