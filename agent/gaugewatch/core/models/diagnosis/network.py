@@ -25,7 +25,7 @@ class Network:
         self.groups: list[Group] = []
         self.channels: list[str] = []
         self.tolerance: dict[str, float] = {}
-        self.history, self.verdicts = History(), Verdicts()
+        self.history, self.verdicts = History(), Verdicts(options["isolate"])
         self.configuration = 0.0
         self._options = options
 
