@@ -41,7 +41,8 @@ class Verdicts:
                     own[name].flag("fault", **fault.fields())
         if self.carrier in own:
             objected = sorted({target for name in self.members for target in faults[name].objected})
-            own[self.carrier].flag("fault", "process", onset=self.onset, candidates=self.members, objected=objected)
+            candidates = sorted({rival for name in self.members for rival in faults[name].candidates + [name]})
+            own[self.carrier].flag("fault", "process", onset=self.onset, candidates=candidates, objected=objected)
 
     def state(self) -> "tuple[str, list[str], int]":
         return self.carrier, self.members, self.onset
