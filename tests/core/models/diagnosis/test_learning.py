@@ -248,10 +248,10 @@ def test_spikes_are_learned_from_only_if_the_other_channels_bear_them_out(consis
 
 
 def test_a_gain_error_is_one_fault_although_it_shrinks_at_low_load():
-    load = np.where(ROWS % 100 < 80, 18.0, 3.0) + np.random.default_rng(2).uniform(-2, 2, 1200)
+    load = np.where(ROWS % 350 < 200, 18.0, 3.0) + np.random.default_rng(2).uniform(-2, 2, 1200)
     columns = plant(load)
     tolerance = tomllib.loads(run(columns).notices[0])["diagnosis"]["tolerance"]["b"]
-    columns["b"] = columns["b"] * (1 + (ROWS >= 500) * 2 * tolerance / 36)
+    columns["b"] = columns["b"] * (1 + (ROWS >= 420) * 2 * tolerance / 36)
     assert [fault[:2] for fault in faults(run(columns))] == [("b", "raised")]
 
 
@@ -264,3 +264,12 @@ def test_a_channel_that_is_read_seldom_is_not_called_unpredictable():
     columns = plant(15 + 5 * np.sin(ROWS / 20))
     columns["a"] = np.where(ROWS % 5, np.nan, columns["a"])
     assert run(columns).pipeline.coverage()["a"] == {"watched": False, "why": "read too seldom"}
+
+
+def test_mending_a_sensor_does_not_put_the_blame_on_what_lags_behind_it():
+    random = np.random.default_rng(5)
+    load = np.repeat(random.uniform(10, 20, 60), 20)
+    columns = plant(load) | {"heat": 3 * smoothed(load, 20) + random.normal(0, 0.05, 1200)}
+    (cause,) = {name for term in models(run(columns))["heat"] if "smooth" in term for name in parse(term).channels}
+    result = run(biased(columns, 600, 900, **{cause: 4 * columns[cause].std()}))
+    assert [fault[:2] for fault in faults(result)] == [(cause, "raised"), (cause, "cleared")]

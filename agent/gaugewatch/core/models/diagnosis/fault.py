@@ -12,7 +12,8 @@ _PACE = 0.2  # of the running means
 _REPAIRED = 8  # a fault that has shrunk so many times is over, if the rest is within AGED tolerances
 AGED = 2.5  # tolerances by which healthy plant comes to depart from models that have stopped learning
 _HYSTERESIS = 0.7  # a fault ends below this share of its tolerance
-# A gain error shrinks at low load. So a fault outlasts a lull of this share of its age, or of so many rows at most.
+# A fault stands while it keeps in proportion to the channel, as a gain error does at low load. Otherwise it outlasts
+# a lull of this share of its age, or of so many rows at most.
 _LULL, _LONGEST_LULL = 0.3, 100
 _CREDIT, _MOST_CREDIT = 4.0, 24.0
 
@@ -30,6 +31,7 @@ class Fault:
         self.rows, self.told = 0, False  # since it was found; whether it has been flagged
         self._level = self._peak = 0.0  # a slower running mean of its size, and the highest that that has been
         self._stood = self._lull = 0  # rows; and those in a row for which it has been well within its tolerance
+        self._share = self._gain = 0.0  # its size relative to the channel: of late, and while beyond the tolerance
         self.objected: list[str] = []  # the targets of the relations that did
         self.before: dict[str, float] = {}  # the readings before the onset
         self.known_offset = offset  # a running mean, over the rows that the models know
@@ -57,8 +59,13 @@ class Fault:
         self.criterion = self.criteria.update(self.sign * offset / sigma, time)
         self._level += _PACE / 4 * (abs(offset) - self._level)
         self._peak = max(self._peak, self._level)
-        self._lull = 0 if self.size >= _HYSTERESIS * tolerance else self._lull + 1
-        repaired = self.size < min(self._peak / _REPAIRED, AGED * tolerance)
+        share = abs(offset / self.expected) if lulls and self.expected else 0.0
+        self._share += _PACE * (min(share, 1.0) - self._share)
+        if self.size >= tolerance:
+            self._gain += _PACE / 4 * (self._share - self._gain)
+        in_proportion = _HYSTERESIS * self._gain < self._share < self._gain / _HYSTERESIS
+        self._lull = 0 if self.size >= _HYSTERESIS * tolerance or in_proportion else self._lull + 1
+        repaired = self.size < min(self._peak / _REPAIRED, AGED * tolerance) and not in_proportion
         return bool(self.criterion) and not repaired and self._lull <= lulls * min(_LULL * self._stood, _LONGEST_LULL)
 
     def is_fading(self) -> bool:

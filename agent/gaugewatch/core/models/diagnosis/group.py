@@ -24,6 +24,7 @@ _BLOCK = 32  # rows that are kept as evidence, and that join the correlation tog
 _AGE = 400  # rows after which models that stand still count as old
 _MAX_ABSENT = 3
 _EXPLORING = 16  # rows
+_ECHO = 5  # time constants, which leave under 1 % of an error
 _BAND = 4.0  # sigmas, which stand in for a tolerance where there is none
 _INCOMPLETE = 0.2  # an autocorrelation of the residuals
 _UNKNOWN = 1e9  # a novelty at which no offset is evidence
@@ -55,6 +56,7 @@ class Group:
         self.history = history
         self.lead: Relation | None = None  # the model that objects most
         self.exploring = 0  # rows for which the models learn a new operating point, whatever they think of it
+        self._echoes: dict[str, int] = {}  # rows for which lagged terms still hold a mended channel's error
         self._last: dict[str, float] = {}
         self._absent: list[str] = []  # with the pardoned
         self._pardoned: list[str] = []
@@ -95,10 +97,13 @@ class Group:
                 columns = zip(relations, zip(*self._record.recent))
                 self.correlation.add([[e / (r.fit.sigma or 1.0) for e in column] for r, column in columns])
                 self._quiet = 0
+        unsound = distrusted + list(self._echoes) + (spikes if stray else [])
         for relation in relations:
-            if relation.target in fresh and not relation.uses(distrusted + spikes if stray else distrusted):
+            if relation.target in fresh and not relation.uses(unsound):
                 relation.learn(time, hold, self.exploring > 0, self.tolerance.get(relation.target, 0.0))
         self.exploring -= self.exploring > 0
+        if self._echoes:
+            self._echoes = {name: rows - 1 for name, rows in self._echoes.items() if rows > 1}
         self.lead = lead
 
     def tolerated(self, name: str) -> float:
@@ -197,6 +202,13 @@ class Group:
                 if not stray and not fault.stands(offset, sigma, self.tolerated(name), lulls, novelty, time):
                     del self.faults[name]
                     self.interrupt()
+                    for rows in sorted([lag.rows for r in judges for cause, lag in r.lags if cause == name]):
+                        self._echoes[name] = min(int(_ECHO * rows), _AGE)
+
+    def _echo_in(self, name: str, faulty: "list[str]") -> float:
+        """The rows for which the channel seems to depart when one that it lags behind fails or is mended."""
+        lags = [entry for relation in self.relations if relation.target == name for entry in relation.lags]
+        return _ECHO * max([0.0] + [lag.rows for cause, lag in lags if cause in faulty])
 
     def _novelty(self, judge: "Relation", suspects: "list[str]") -> float:
         """Above 1 at a new operating point. A level that was learned at one says nothing at all about another."""
@@ -229,6 +241,8 @@ class Group:
         blamed = [name for name in verdict if name not in standing]
         ageing = self.ageing()
         new = [n for n in blamed if abs(verdict[n].offset) >= self.tolerated(n) * verdict[n].blur * ageing]
+        if lead:
+            new = [name for name in new if lead.criteria.age >= self._echo_in(name, list(verdict) + list(self._echoes))]
         if lead and not lead.persists():
             new = [name for name in new if not self.tolerance.get(name)]
         if new and lead:
