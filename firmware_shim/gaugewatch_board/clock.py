@@ -6,7 +6,11 @@ import time
 import machine
 
 from gaugewatch.core.numeric.timestamps import DAY, SECOND, civil_from_days, days_from_civil
-from gaugewatch_board.network_io import Query, Resolver
+from gaugewatch_board.network_io import Resolver
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from gaugewatch_board.queries import Query
 
 _NTP_EPOCH = 2_208_988_800
 
@@ -58,6 +62,8 @@ class Clock:
         if self._query is None:
             address = self._resolver.address(self._host, self._port, now)
             if address:
+                from gaugewatch_board.queries import Query
+
                 self._query = Query(address, b"\x23" + bytes(39) + struct.pack("!Q", now + 1), now)
             return
         reply = self._query.reply(now)

@@ -5,7 +5,7 @@ from gaugewatch.core.messages.events import topic
 from gaugewatch.core.messages.status import last_will
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch_board import packets
-from gaugewatch_board.link import Link, tls_context
+from gaugewatch_board.link import Link
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,7 +23,11 @@ class Publisher:
     def __init__(self, mqtt: "BoardMqtt", device: str, outbox: "Outbox", resolver: "Resolver") -> None:
         self.delivery = Delivery(outbox, mqtt["rate"])
         self._mqtt, self._device, self._outbox, self._resolver = mqtt, device, outbox, resolver
-        self._context = tls_context(mqtt["tls"]) if mqtt["tls"] else None
+        self._context = None
+        if mqtt["tls"]:
+            from gaugewatch_board.secure import tls_context
+
+            self._context = tls_context(mqtt["tls"])
         self._link: Link | None = None
         self._link_problem = ""
         self._posted: dict[str, tuple[bytes, bool]] = {}

@@ -22,6 +22,10 @@ def _leave_note(name: str, text: str) -> None:
         pass
 
 
+def forget_the_start() -> None:
+    """`flash` fills this in: it drops the code that has run for the last time."""
+
+
 def main() -> None:
     tidy_heap()
     with open(SETTINGS) as file:
@@ -38,6 +42,8 @@ def main() -> None:
     logger = None
     try:
         logger = Logger(settings)
+        forget_the_start()
+        tidy_heap()
         logger.run()
     except KeyboardInterrupt:
         # A started watchdog cannot be stopped, so the way to the REPL leads through a reset.

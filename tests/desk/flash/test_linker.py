@@ -27,15 +27,24 @@ TABLES = {"port": {"uart": 1}} | {
 RUN = """
 import json, sys
 sys.path.append(sys.argv[1])
-import program
+import gaugewatch_board as program
 settings, columns = json.load(sys.stdin)
 events, names = [], tuple(columns)
 pipeline = program.Pipeline(settings, events.append)
+program.forget_the_start()
 for i, values in enumerate(zip(*columns.values())):
     pipeline.feed("file", program.Reading(names, values, i * 1000000), i * 1000000)
 pipeline.flush()
 print(json.dumps(events))
 """
+
+
+def write_program(settings, folder):
+    modules, messages = bundle.program(settings)
+    (folder / "gaugewatch.txt").write_bytes(messages)
+    (folder / "gaugewatch_board").mkdir()
+    for name, source in modules.items():
+        (folder / "gaugewatch_board" / f"{name.partition('.')[2] or '__init__'}.py").write_text(source)
 
 
 def test_with_every_stage_it_gives_the_same_events(tmp_path):
@@ -45,7 +54,7 @@ def test_with_every_stage_it_gives_the_same_events(tmp_path):
     columns["rm"][200:] += np.arange(100) / 30
     columns["ramp"] = np.arange(300) + rng.normal(0, 0.5, 300)
     settings = config.settings_from(TABLES)
-    (tmp_path / "program.py").write_text(bundle.program(settings))
+    write_program(settings, tmp_path)
     given = json.dumps([settings, {name: column.tolist() for name, column in columns.items()}])
     done = subprocess.run(
         [sys.executable, "-c", RUN, STAND_INS], input=given, cwd=tmp_path, capture_output=True, text=True
@@ -56,10 +65,10 @@ def test_with_every_stage_it_gives_the_same_events(tmp_path):
 
 
 @pytest.mark.parametrize("protocol", registry.names("protocols"))
-def test_no_name_is_left_undefined(protocol):
+def test_no_name_is_left_undefined(protocol, tmp_path):
     tables = {"mqtt": {"home_assistant": True}, "frozen": {"file": str(ROOT / "examples/dam-model.json")}}
     settings = config.settings_from(tables | {"waveform": {}} if protocol == "blocks" else tables)
-    source = bundle.program(settings | {"ports": [{"protocol": {"type": protocol}}]})
-    command = [sys.executable, "-m", "ruff", "check", "--isolated", "--select", "F821,F823", "-"]
-    done = subprocess.run(command, input=source, capture_output=True, text=True)
+    write_program(settings | {"ports": [{"protocol": {"type": protocol}}]}, tmp_path)
+    command = [sys.executable, "-m", "ruff", "check", "--isolated", "--select", "F821,F823", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

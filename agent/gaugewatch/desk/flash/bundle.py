@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from gaugewatch.core import registry
 from gaugewatch.core.models.terms.parser import outline
-from gaugewatch.desk.flash import shrink
+from gaugewatch.desk.flash import loops, parts, shrink, starting, texts
 from gaugewatch.desk.flash.linker import Linker, source_of
 from gaugewatch.desk.flash.prune import prune
 from gaugewatch.host import broker
@@ -30,6 +30,7 @@ methods = {}
 def build(family, spec):
     return methods[family + spec["type"]](**{key: value for key, value in spec.items() if key != "type"})
 """
+_START = "gaugewatch_board.start"
 _MAIN = b"import gaugewatch_board\n\ngaugewatch_board.main()\n"
 _MANIFEST = """# To freeze gaugewatch into the firmware: make BOARD=... FROZEN_MANIFEST=/path/to/this/manifest.py
 # Then copy everything here but lib/ and this file to the board.
@@ -48,33 +49,40 @@ def _methods(settings: "Settings") -> dict[str, type]:
     }
 
 
-def program(settings: "Settings") -> str:
-    """The source of the shell, the core and the configured methods, as one module."""
+def program(settings: "Settings") -> tuple[dict[str, str], bytes]:
+    """The sources by module, and their messages. One module has the shell, the core and the configured methods."""
     channels = [settings["defaults"], *settings["channels"].values()]
-    texts = {"gaugewatch.core.registry": _REGISTRY}
+    stubs = {"gaugewatch.core.registry": _REGISTRY}
     if all(options.get("treatment", "flag") == "flag" for options in channels):
-        texts["gaugewatch.core.signal.treatment"] = "Treatment = None"
+        stubs["gaugewatch.core.signal.treatment"] = "Treatment = None"
     if not any(options.get("gross", options["detector"]["type"] != "none") for options in channels):
-        texts["gaugewatch.core.signal.gross"] = "Gross, DETAILS = None, ()"
+        stubs["gaugewatch.core.signal.gross"] = "Gross, DETAILS = None, ()"
     if all(spec["type"] != "diagnosis" for spec in settings["models"]):
-        texts["gaugewatch.core.models.terms.parser"] = "parse = None"
-        texts["gaugewatch.core.models.terms.dynamics"] = "Lag = Smooth = MAX_LAG = MAX_SMOOTHING = None"
+        stubs["gaugewatch.core.models.terms.parser"] = "parse = None"
+        stubs["gaugewatch.core.models.terms.dynamics"] = "Lag = Smooth = MAX_LAG = MAX_SMOOTHING = None"
     if not settings["mqtt"]["home_assistant"]:
-        texts["gaugewatch.core.messages.homeassistant"] = "Announcer = None"
-    linker = Linker(set(_APART), texts)
+        stubs["gaugewatch.core.messages.homeassistant"] = "Announcer = None"
+    linker = Linker(set(_APART), stubs)
 
     def name_of(module: str, name: str) -> str:
         return ast.unparse(linker.lookup(module, name))
 
-    main = name_of("gaugewatch_board.start", "main")
+    main = name_of(_START, "main")
     methods = {key: name_of(method.__module__, method.__name__) for key, method in _methods(settings).items()}
     tree = linker.join()
     table = ", ".join(f"{key!r}: {name}" for key, name in methods.items())
     tree.body += ast.parse(f"{name_of('gaugewatch.core.registry', 'methods')}.update({{{table}}})").body
     shrink.drop_checks(tree)
     prune(tree, main)
+    for_channels = {name for key, name in methods.items() if key.startswith(("filters", "detectors"))}
+    spent = starting.only_at_start(tree, {"run", "stop"}, for_channels | {name_of(_START, "_leave_note")})
     shrink.share_names(tree)
-    return ast.unparse(ast.fix_missing_locations(tree))
+    loops.unroll(tree)
+    messages = texts.move_out(tree)
+    roots = [_START] + [method.__module__ for method in _methods(settings).values()]
+    modules = parts.split(tree, linker.imports, roots)
+    starting.forget(modules[parts.MAIN], name_of(_START, "forget_the_start"), spent)
+    return {name: ast.unparse(ast.fix_missing_locations(module)) for name, module in modules.items()}, messages
 
 
 def _compile(name: str, source: str) -> tuple[str, bytes]:
@@ -89,11 +97,12 @@ def _compile(name: str, source: str) -> tuple[str, bytes]:
 
 
 def _code(settings: "Settings") -> dict[str, bytes]:
-    sources = {"gaugewatch_board/__init__": program(settings)}
+    modules, messages = program(settings)
+    sources = {name.replace(".", "/") + "/__init__" * (name == parts.MAIN): text for name, text in modules.items()}
     for module in _APART:
         path = Path(source_of(module) or "")
         sources[module.replace(".", "/") + "/__init__" * (path.stem == "__init__")] = path.read_text(encoding="utf-8")
-    return dict(_compile(name, source) for name, source in sources.items())
+    return dict(_compile(name, source) for name, source in sources.items()) | {texts.FILE: messages}
 
 
 def _der(path: str, label: str) -> list[bytes]:
@@ -129,6 +138,10 @@ def _board_settings(settings: "Settings", files: dict[str, bytes]) -> "BoardSett
         raise UsageError("a logger needs mqtt.url and a [[port]]")
     if any(port["format"][1] not in "NEO" for port in settings["ports"]):
         raise UsageError("port.format: a board has no mark or space parity")
+    if any(port["protocol"].get("framing") == "tcp" for port in settings["ports"]):
+        raise UsageError("a logger reads its UARTs only; Modbus TCP needs a box")
+    if any("direction" in port and "direction_pin" not in port for port in settings["ports"]):
+        raise UsageError("port.direction: a logger needs `direction_pin` too")
     address = broker.parse_url(mqtt["url"])
     user = mqtt["username"] or address.username
     board_mqtt: BoardMqtt = {

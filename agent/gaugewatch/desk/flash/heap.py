@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 ASSUMED_CHANNELS = 4
 _MOST_ROWS = 3000
+# Parts that a board loads when it meets such lines.
+_FOR_DATES = ("stamps", "dates", "time_format", "zones")
+_FOR_WORDS = ("sorter", "labels", "names", "words", "scales", "spellings", "doubts", "levels")
+_OTHER_PROTOCOLS = ("choosing", "nmea", "keyed", "jsonlines", "keyvalue")
 
 
 class _Sizer:
@@ -79,9 +83,19 @@ def _filled_pipeline(settings: "Settings") -> Pipeline:
     return pipeline
 
 
+def _is_loaded(file: str, settings: "Settings") -> bool:
+    """Lines are taken to be plain numbers, unless the config says otherwise."""
+    part = file.removesuffix(".mpy").partition("/part_")[2]
+    if part in _FOR_DATES:
+        return any(port.keys() & {"zone", "date_order", "time_format"} for port in settings["ports"])
+    if part == "secure":
+        return settings["mqtt"]["url"].startswith("mqtts")  # type: ignore[union-attr]
+    return part not in _FOR_WORDS + _OTHER_PROTOCOLS
+
+
 def estimate(settings: "Settings", files: dict[str, bytes], word: int) -> dict[str, int]:
     """Bytes by part, for a machine with words and floats of `word` bytes."""
-    code = sum(len(content) for name, content in files.items() if name.endswith(".mpy"))
+    code = sum(len(content) for name, content in files.items() if name.endswith(".mpy") and _is_loaded(name, settings))
     pipeline = _filled_pipeline(settings)
     return {
         "code": int(code * (0.9 + 0.16 * word)),

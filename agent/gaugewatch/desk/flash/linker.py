@@ -73,11 +73,12 @@ class _Module(ast.NodeTransformer):
     """Gives one module's global names their meaning in the joined program."""
 
     def __init__(self, linker: "Linker", name: str) -> None:
-        self._linker = linker
+        self._linker, self.name = linker, name
         self.tree = _Strip().visit(ast.parse(linker.text_of(name)))
         self.names: dict[str, ast.expr] = {}
         self._modules: dict[str, str] = {}
         self._locals: set[str] = set()
+        self._aliases: list[ast.stmt] = []
         for own in dict.fromkeys(bound(self.tree)):
             self.names[own] = ast.Name(linker.unique(own))
 
@@ -90,6 +91,7 @@ class _Module(ast.NodeTransformer):
         for statement in self.tree.body:
             if isinstance(statement, ast.FunctionDef | ast.ClassDef):
                 self.visit(statement).name = ast.unparse(self.names[statement.name])
+        self.tree.body += self._aliases
 
     def _top(self, statement: ast.stmt) -> ast.stmt:
         name = ast.unparse(statement.targets[0]) if isinstance(statement, ast.Assign) else ""
@@ -104,11 +106,13 @@ class _Module(ast.NodeTransformer):
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST:
         module = node.module or ""
+        self._linker.imports[self.name].update([] if self._locals else [module])
         if not self._linker.joins(module) and not self._linker.joins(f"{module}.{node.names[0].name}"):
             return self.visit_Import(node)
         for alias in node.names:
             if source_of(f"{module}.{alias.name}"):
                 self._modules[alias.asname or alias.name] = self._linker.add(f"{module}.{alias.name}")
+                self._linker.imports[self.name].add(f"{module}.{alias.name}")
             else:
                 self.names[alias.asname or alias.name] = self._linker.lookup(module, alias.name)
         return ast.Pass()
@@ -133,7 +137,7 @@ class _Module(ast.NodeTransformer):
         if not isinstance(meaning, ast.Name) or meaning.id not in self._locals:
             return meaning
         alias = self._linker.unique(meaning.id + "_global")
-        self._linker.aliases += ast.parse(f"{alias} = {meaning.id}").body
+        self._aliases += ast.parse(f"{alias} = {meaning.id}").body
         return ast.Name(alias)
 
     def generic_visit(self, node: ast.AST) -> ast.AST:
@@ -151,7 +155,7 @@ class Linker:
     def __init__(self, apart: set[str], texts: dict[str, str]) -> None:
         self._apart, self._texts = apart, texts
         self._modules: dict[str, _Module] = {}
-        self.aliases: list[ast.stmt] = []
+        self.imports: dict[str, set[str]] = {}  # by module, those at its top level
         self._order: list[_Module] = []
         self._taken: dict[str, object] = dict.fromkeys(dir(builtins))
 
@@ -170,6 +174,7 @@ class Linker:
 
     def add(self, name: str) -> str:
         if name not in self._modules:
+            self.imports[name] = set()
             self._modules[name] = _Module(self, name)
             self._modules[name].link_top_level()
             self._order.append(self._modules[name])
@@ -182,4 +187,7 @@ class Linker:
         """Everything that the names looked up so far lead to."""
         for each in self._order:  # which grows, by the imports on demand
             each.link_functions()
-        return ast.Module([statement for each in self._order for statement in each.tree.body] + self.aliases, [])
+        for each in self._order:
+            for statement in each.tree.body:
+                statement.origin = each.name
+        return ast.Module([statement for each in self._order for statement in each.tree.body], [])

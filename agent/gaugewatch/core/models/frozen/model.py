@@ -55,7 +55,7 @@ class Frozen(Model):
         size = len(self._terms)
         self._centres = self._read("centres", unpack, size)
         self._sphere = self._read("sphere", unpack, size * (size + 1) // 2)
-        del document["terms"], document["centres"], document["sphere"]
+        document["terms"] = document["centres"] = document["sphere"] = None  # after `del`, a board's dict keeps them
         self._x = zeros(size)
         self._memories = [memory for term in self._terms for memory in term.memories]
         self._inputs = sorted({name for term in self._terms for name in term.channels})
