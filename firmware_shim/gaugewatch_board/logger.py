@@ -96,6 +96,10 @@ class Logger:
                 time.sleep(0.005)
 
     def stop(self) -> None:
+        now = self._clock.steady()
+        for port in self._ports:
+            for reading in port.protocol.flush(now):
+                self._pipeline.feed(port.name, reading, now, self._clock.wall(now))
         self._pipeline.flush()
         self._commit(0)
         self._save_learned(0)

@@ -21,7 +21,7 @@ def declared(module):
     ("name", "keys", "more"),
     [
         ("ChannelOptions", schema.CHANNEL, {"detector_chosen", "modelled"}),
-        ("PortSettings", schema.PORT, set()),
+        ("PortSettings", schema.PORT, {"find", "zone"}),
         ("MqttSettings", schema.TABLES["mqtt"], set()),
         ("EventSettings", schema.TABLES["events"], set()),
         ("StoreSettings", schema.TABLES["store"], set()),

@@ -1,39 +1,23 @@
 import termios
 import threading
+import tomllib
 from contextlib import contextmanager
 
 import pytest
 
 from gaugewatch import config
+from gaugewatch.core import registry
 from gaugewatch.desk import probe
-from gaugewatch_hil.rig.wire import Wire
+from gaugewatch.host.finding import BAUDS, recognise
+from gaugewatch_hil.rig.wire import Wire, over_the_wire
 
-SPEEDS = {getattr(termios, f"B{baud}"): baud for baud in probe.BAUDS}
+SPEEDS = {getattr(termios, f"B{baud}"): baud for baud in BAUDS}
 LINES = {
     "delimited": lambda i: f"{20 + i % 7}.5;{i}\r\n",
     "json": lambda i: f'{{"air \\"1\\"": {i}.5}}\n',
     "keyvalue": lambda i: f"T: {i}.5 RH: 40\n",
     "nmea": lambda i: "$GPGSV,1,1,00*79\r\n$SDMTW,12.6,C*01\r\n",
 }
-
-
-def over_the_wire(text, sent_at, read_at, framing="8N1"):
-    """What an 8N1 receiver makes of it: it waits for a falling edge, then samples in the middle of its own bits."""
-    levels = [1]
-    for byte in text.encode():
-        if framing != "8N1":
-            byte |= (byte.bit_count() + (framing == "7O1")) % 2 << 7
-        levels += [0, *(byte >> bit & 1 for bit in range(8)), 1]
-    received, edge, bit_time = bytearray(), 1, sent_at / read_at
-    while edge < len(levels):
-        if levels[edge - 1] > levels[edge]:
-            places = [int(edge + (bit + 0.5) * bit_time) for bit in range(10)]
-            samples = [levels[place] if place < len(levels) else 1 for place in places]
-            if not samples[0]:
-                received.append(sum(level << bit for bit, level in enumerate(samples[1:9])))
-                edge = places[-1]
-        edge += 1
-    return bytes(received)
 
 
 @contextmanager
@@ -60,8 +44,8 @@ def instrument(path, line, baud, framing="8N1"):
 @pytest.mark.parametrize("sent_at", [1200, 9600, 57600, 115200])
 def test_only_the_right_rate_is_recognised(name, sent_at):
     text = "".join(map(LINES[name], range(12)))
-    findings = [probe.recognise(over_the_wire(text, sent_at, baud), baud) for baud in probe.BAUDS]
-    assert [(finding.baud, finding.name) for finding in findings if finding] == [(sent_at, name)]
+    findings = [recognise(over_the_wire(text, sent_at, baud), baud) for baud in BAUDS]
+    assert [(finding.baud, finding.protocol.found) for finding in findings if finding] == [(sent_at, name)]
 
 
 @pytest.mark.parametrize(
@@ -84,13 +68,23 @@ def test_it_prints_a_valid_config(cli, tmp_path, name, baud, framing, channels):
     assert f"{channels[0]}=" in err
 
 
-def test_unusual_sentences_are_still_nmea():
-    finding = probe.recognise(b"$PABCD,1,2\r\n" * 3, 4800)
-    assert (finding.name, finding.readings) == ("nmea", [])
+def test_a_receiver_without_a_fix_is_still_nmea():
+    finding = recognise(b"$GPGSV,1,1,00*79\r\n" * 3, 4800)
+    assert (finding.protocol.found, finding.readings) == ("nmea", [])
+
+
+@pytest.mark.parametrize("frame", ["\x02{}.5\x03", "<{}.5,1>\n", "$PABCD,{}.5\r\n", "Oil level: {}.5 Air temp: 3\n"])
+def test_the_config_reads_what_the_probe_has_shown(frame):
+    data = "".join(map(frame.format, range(12))).encode()
+    finding = recognise(data, 9600)
+    port = config.settings_from(tomllib.loads(probe.config_text("port", finding)))["ports"][0]
+    readings = registry.build("protocols", port["protocol"]).feed(data, 0)
+    assert [(r.names, r.values) for r in readings[-8:]] == [(r.names, r.values) for r in finding.readings[-8:]]
+    assert readings[-1].values[0] == 11.5
 
 
 def test_a_header_goes_into_the_config():
-    text = probe.config_text("port", probe.recognise(b"time,flow\n1,2\n2,3\n", 9600))
+    text = probe.config_text("port", recognise(b"time,flow\n1,2\n2,3\n", 9600))
     assert 'columns = ["time", "flow"]' in text
 
 

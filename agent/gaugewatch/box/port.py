@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 import serial
 
 from gaugewatch.box.clock import steady, wall
+from gaugewatch.box.tuner import Tuner
 from gaugewatch.core.protocols.instrument import Instrument
 from gaugewatch.core.records import Reading
-from gaugewatch.host.serial_port import PORT_ERRORS, explain, open_port, read_some
+from gaugewatch.host.serial_port import PORT_ERRORS, explain, open_port, read_some, sender
 
 if TYPE_CHECKING:
     from gaugewatch.core.protocols.instrument import PortState
@@ -34,6 +35,7 @@ class Port(Instrument, threading.Thread):
         threading.Thread.__init__(self, daemon=True)
         self.path = str(options["path"])
         Instrument.__init__(self, options, self.path, steady())
+        self._tuner = Tuner(options.get("find", []), options["baud"], self.protocol)
         self.stopping = threading.Event()
         self.taken = 0  # values; only the main thread writes it
         self.overruns = 0
@@ -52,30 +54,37 @@ class Port(Instrument, threading.Thread):
         while not self.stopping.is_set():
             try:
                 # Closed at the first error: an open handle keeps the name taken when the adapter comes back.
-                with contextlib.closing(open_port(self.path, self._options["baud"], self._options["format"])) as port:
+                with contextlib.closing(open_port(self.path, self._tuner.baud, self._options["format"])) as port:
                     self._read_until_overdue(port)
             except PORT_ERRORS as error:
                 self.health.failed(explain(error))
                 self.stopping.wait(_RETRY_SECONDS)
+        with self._decoding:
+            readings = self.protocol.flush(steady())
+        if readings:
+            self._hand_over(readings, steady())
 
     def _read_until_overdue(self, port: serial.Serial) -> None:
         protocol, health = self.protocol, self.health
+        send = sender(port, self._options.get("direction"))
         data = read_some(port, 0.1) if health.state == "silent" else b""
         # A line that was silent before and after the reopening has had no frame cut, so its next one is kept.
         if data or health.state != "silent":
             with self._decoding:
-                protocol.reopened(self._options["baud"])
+                protocol.reopened(self._tuner.baud)
         health.opened(steady())
         while True:
+            data = self._tuner.heard(port, data, steady(), self.stopping.is_set)
             now = steady()
             with self._decoding:
                 readings = protocol.feed(data, now)
                 request = protocol.poll(now)
             health.heard(now, data, readings)
             if readings:
+                self._tuner.done = True
                 self._hand_over(readings, now)
             if request:
-                port.write(request)
+                send(request)
             if self.stopping.is_set() or health.overdue(now):
                 return
             if 0 < len(data) < 2048 and not protocol.polls:

@@ -24,14 +24,21 @@ TOP = {
     "state_dir": Key(str, None, "Folder of the store, relative to the config file. Default: under `~/.local/state`."),
 }
 PORT = {
-    "path": Key(str, None, "Device path or pyserial URL. The box needs it."),
+    "path": Key(str, None, "Device path, pyserial URL, or `tcp://HOST:PORT`. The box needs it."),
     "uart": Key(int, None, "On a logger: the UART's number. Default: 1 for the first port, 2 for the next.", (0, 15)),
     "tx": Key(int, None, "On a logger: the transmit pin. Default: the board's.", (0, 255)),
     "rx": Key(int, None, "On a logger: the receive pin. Default: the board's.", (0, 255)),
     "name": Key(str, None, "Name in the status and in `channel.port`. Default: `port1`, `port2`, ..."),
-    "baud": Key(int, 9600, "Bits a second.", (50, 12_000_000)),
+    "baud": Key(
+        int, 9600, "Bits a second. With no `protocol` either, a box that hears noise finds the rate.", (50, 12_000_000)
+    ),
     "format": Key(str, "8N1", "Data bits, parity and stop bits."),
-    "protocol": Key(Method, None, "A protocol's name, or a table with `type` and its options."),
+    "protocol": Key(Method, None, "A protocol's name, or a table with `type` and its options. Default: found."),
+    "timezone": Key(str, None, "The zone of the instrument's times, such as `Europe/Berlin`. Default: UTC."),
+    "date_order": Key(str, None, "How to read 01/02/03: `dmy`, `mdy` or `ymd`. Default: as the dates show."),
+    "time_format": Key(str, None, "A `strptime` format, for times that are not recognised."),
+    "direction": Key(str, None, "RS-485: `high` or `low`, the level of RTS or of `direction_pin` while sending."),
+    "direction_pin": Key(int, None, "On a logger: the pin that switches the RS-485 driver.", (0, 255)),
     "silence": Key(float, None, "Seconds without a reading until the port is reopened. Default: learned.", (0.1, 1e7)),
 }
 CHANNEL = {

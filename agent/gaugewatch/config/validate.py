@@ -6,7 +6,7 @@ import socket
 from pathlib import Path
 from typing import Any
 
-from gaugewatch.config import schema
+from gaugewatch.config import ports, schema
 from gaugewatch.config.schema import REQUIRED, Key
 from gaugewatch.core import registry
 from gaugewatch.core.protocols.lines import MAX_NAME
@@ -39,7 +39,7 @@ class Validator:
             settings[name] = self._table(name, config.get(name, {}), keys, fill=True)
         self._mqtt(settings["mqtt"])
         self._logger(settings["logger"])
-        settings["ports"] = self._ports(config.get("port", []))
+        settings["ports"] = self._ports(config.get("port", []), ports.names_numbered_channels(config))
         settings["defaults"] = self._channel("defaults", config.get("defaults", {}), {})
         settings["channels"] = self._channels(config.get("channel", {}), settings)
         settings["models"] = [
@@ -52,17 +52,17 @@ class Validator:
 
     def _waveforms(self, settings: Table) -> None:
         """A port that sends blocks has a [waveform] model, which also sets up its features."""
-        ports = [port for port in settings["ports"] if port["protocol"]["type"] == "blocks"]
+        blocks = [port for port in settings["ports"] if port["protocol"]["type"] == "blocks"]
         models = [model for model in settings["models"] if model["type"] == "waveform"]
-        for port in ports:
+        for port in blocks:
             if len(port["protocol"]) > 1:
                 self._problem(f"port.{port['name']}.protocol", "give `learn` and `window` under [waveform]")
             model = next((m for m in models if m.get("port", port["name"]) == port["name"]), None)
             if model is None:
-                model = {"type": "waveform"} | ({"port": port["name"]} if len(ports) > 1 else {})
+                model = {"type": "waveform"} | ({"port": port["name"]} if len(blocks) > 1 else {})
                 settings["models"].insert(0, model)
             port["protocol"] |= {key: model[key] for key in ("learn", "window") if key in model}
-        names = [port["name"] for port in ports]
+        names = [port["name"] for port in blocks]
         for model in models:
             if names and model.get("port", names[0] if len(names) == 1 else None) not in names:
                 self._problem("waveform.port", "must name a port that sends blocks: " + ", ".join(names))
@@ -126,41 +126,38 @@ class Validator:
         if not re.fullmatch(r"([A-Za-z0-9.-]{1,253}(:[0-9]{1,5})?)?", logger["ntp"]):
             self._problem("logger.ntp", "must be HOST or HOST:PORT")
 
-    def _ports(self, tables: Any) -> list[Table]:
-        ports: list[Table] = []
+    def _ports(self, tables: Any, numbered: bool) -> list[Table]:
+        found: list[Table] = []
         for place, table in self._each("port", tables):
             port = self._table(place, table, schema.PORT, fill=True)
-            port["name"] = port["name"] or f"port{len(ports) + 1}"
-            port["protocol"] = self._method(f"{place}.protocol", "protocols", port["protocol"])
-            port["format"] = port["format"].upper()
-            if not re.fullmatch("[5-8][NEOMS][12]", port["format"]):
-                self._problem(f"{place}.format", "must be like 8N1 or 7E1")
-            if isinstance(table, dict) and "path" not in table and "uart" not in table:
-                self._problem(place, "'path' is missing")
+            port["name"] = port["name"] or f"port{len(found) + 1}"
+            port["protocol"] = self._method(f"{place}.protocol", "protocols", ports.protocol_of(port, numbered))
+            for key, cause in ports.complete(port, table if isinstance(table, dict) else {"path": ""}):
+                self._problem(f"{place}.{key}".rstrip("."), cause)
             if port["uart"] is None:
-                port["uart"] = len(ports) + 1
+                port["uart"] = len(found) + 1
             for key in ("name", "path", "uart"):
-                if port[key] is not None and any(other[key] == port[key] for other in ports):
+                if port[key] is not None and any(other[key] == port[key] for other in found):
                     self._problem(f"{place}.{key}", "an earlier port has the same")
-            ports.append(port)
-        if len(ports) > MAX_PORTS:
+            found.append(port)
+        if len(found) > MAX_PORTS:
             self._problem("port", f"at most {MAX_PORTS} ports")
-        return ports
+        return found
 
     def _channels(self, tables: Any, settings: Table) -> dict[str, Table]:
         if not isinstance(tables, dict):
             self._problem("channel", "write each channel as [channel.NAME]")
             return {}
         channels: dict[str, Table] = {}
-        ports = [port["name"] for port in settings["ports"]]
+        known = [port["name"] for port in settings["ports"]]
         claimed: dict[tuple[Any, Any], str] = {}
         for name, table in tables.items():
             place = f"channel.{name}"
             self._name(place, name)
             # `ignore = true` under [defaults] means: only the channels that are listed.
             options = channels[name] = self._channel(place, table, settings["defaults"] | {"ignore": False})
-            if "port" in options and options["port"] not in ports:
-                self._problem(f"{place}.port", f"no such port; {did_you_mean(options['port'], ports)}")
+            if "port" in options and options["port"] not in known:
+                self._problem(f"{place}.port", f"no such port; {did_you_mean(options['port'], known)}")
             owner = claimed.setdefault((options.get("port"), options.get("column", name)), name)
             if owner != name:
                 self._problem(place, f"channel.{owner} reads the same column")

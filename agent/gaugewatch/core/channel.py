@@ -4,6 +4,7 @@ from gaugewatch.core import registry
 from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.signal.checks import Gap, Stuck, Validity
 from gaugewatch.core.signal.gross import DETAILS, Gross
+from gaugewatch.core.signal.mixture import Mixture
 from gaugewatch.core.signal.names import STOPS
 from gaugewatch.core.signal.nature import Nature
 
@@ -59,6 +60,7 @@ class Channel:
         self.latest: Sample | None = None  # the last usable sample that has reached the models
         given = options.get("signal", ""), options.get("period", 0.0), options.get("sparse")
         self.nature = nature = Nature(name, self.unit, *given)
+        self.mixture = Mixture(not given[0])
         self._drop_common = options.get("drop_common", False)
         self.modelled = bool(options.get("modelled"))
         self._waiting: list[Sample] = []
@@ -120,6 +122,9 @@ class Channel:
         if sample.flags or self.episodes.standing:
             self.episodes.observe(sample, self._checked(sample))
         if sample.usable:
+            self.mixture.rest -= 1
+            if self.mixture.rest < 0:
+                self.mixture.add(sample)
             self._waiting.append(sample)
             self._detect(sample)
         elif self._waiting:

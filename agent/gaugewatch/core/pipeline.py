@@ -99,6 +99,14 @@ class Pipeline:
                     found[name] = entry
         return {name: found.get(name, {"watched": False, "why": "no model"}) for name in self.channels if found}
 
+    def mixed(self) -> str:
+        """A warning about the channels that look like several sensors, if there are any."""
+        names = ", ".join(sorted([name for name, channel in self.channels.items() if channel.mixture.found]))
+        return names and "%s: the values alternate between distant levels, so it may be several sensors. %s" % (
+            names,
+            'If so, name the field that tells them apart in the protocol\'s `id`; if not, set signal = "measurement"',
+        )
+
     def unseen(self) -> "list[str]":
         """The channels that the config or a model names, and that no source has sent."""
         wanted = [name for name, options in self.settings["channels"].items() if not options.get("ignore")]

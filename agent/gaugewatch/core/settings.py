@@ -40,6 +40,14 @@ if TYPE_CHECKING:
         format: str
         protocol: Method
         silence: float | None
+        # These are there only if the config gives them.
+        timezone: NotRequired[str]
+        zone: NotRequired[str]  # its offsets, as `protocols.zones` wants them
+        date_order: NotRequired[str]
+        time_format: NotRequired[str]
+        direction: NotRequired[str]
+        direction_pin: NotRequired[int]
+        find: NotRequired[list[str]]  # which of "baud" and "format" the config leaves to the box
 
     class EventSettings(TypedDict):
         remind: float

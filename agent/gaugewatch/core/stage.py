@@ -65,6 +65,10 @@ class Protocol:
     interval = 0  # the longest time between two readings that it expects, if it knows
     rejected = 0
     problem = ""
+    # Both are replaced and never changed, so that another thread can read them.
+    remarks: "dict[str, str]" = {}  # lasting problems, by subject
+    notes: "tuple[str, ...]" = ()  # what it has found or assumed, for people
+    timing: "Any" = None  # how to read the instrument's times, if it reads any
 
     def feed(self, data: bytes, now: int) -> "list[Reading]":
         """Take the next bytes. Shells also call it with none, so that time-outs can pass."""
@@ -76,6 +80,28 @@ class Protocol:
 
     def reopened(self, baud: int) -> None:
         """The port has just been opened: the next bytes may be the tail of a frame."""
+
+    def flush(self, now: int) -> "list[Reading]":
+        """What it has held back, as the shell stops."""
+        return []
+
+    def remark(self, subject: str, text: str) -> None:
+        """State a problem, or with no text withdraw it."""
+        if text != self.remarks.get(subject, ""):
+            self.remarks = dict(self.remarks, **{subject: text})
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes = self.notes[-3:] + (text,)
+
+    def absorb(self, inner: "Protocol") -> None:
+        """Take over what a protocol that works for this one has had to say."""
+        self.rejected, self.problem = self.rejected + inner.rejected, inner.problem or self.problem
+        for subject, text in inner.remarks.items():
+            self.remark(subject, text)
+        for text in inner.notes:
+            self.note(text)
+        inner.rejected, inner.problem, inner.notes = 0, "", ()
 
     def reject(self, problem: str) -> None:
         self.rejected += 1

@@ -27,19 +27,29 @@ class UART:
         return data or None
 
     def write(self, data: bytes) -> int:
+        if Pin.outputs:
+            print("machine: UART writes", len(data))
         return self._file.write(data)
+
+    def flush(self) -> None:
+        print("machine: UART flushed")
 
     def deinit(self) -> None:
         self._file.close()
 
 
 class Pin:
-    IN, PULL_UP = 0, 1
+    IN, PULL_UP, OUT = 0, 1, 2
+    outputs = 0
 
-    def __init__(self, number: int, *modes: int) -> None:
+    def __init__(self, number: int, *modes: int, value: "int | None" = None) -> None:
         self._number = number
+        Pin.outputs += Pin.OUT in modes
+        self.value(value)
 
-    def value(self) -> int:
+    def value(self, level: "int | None" = None) -> int:
+        if level is not None:
+            print("machine: pin", self._number, "is", int(level))
         return int("pin%d" % self._number not in os.listdir())
 
 

@@ -12,6 +12,25 @@ from typing import Self
 from gaugewatch_hil.rig import wait_for
 
 
+def over_the_wire(text: str, sent_at: int, read_at: int, framing: str = "8N1") -> bytes:
+    """What an 8N1 receiver makes of it: it waits for a falling edge, then samples in the middle of its own bits."""
+    levels = [1]
+    for byte in text.encode():
+        if framing != "8N1":
+            byte |= (byte.bit_count() + (framing == "7O1")) % 2 << 7
+        levels += [0, *(byte >> bit & 1 for bit in range(8)), 1]
+    received, edge, bit_time = bytearray(), 1, sent_at / read_at
+    while edge < len(levels):
+        if levels[edge - 1] > levels[edge]:
+            places = [int(edge + (bit + 0.5) * bit_time) for bit in range(10)]
+            samples = [levels[place] if place < len(levels) else 1 for place in places]
+            if not samples[0]:
+                received.append(sum(level << bit for bit, level in enumerate(samples[1:9])))
+                edge = places[-1]
+        edge += 1
+    return bytes(received)
+
+
 class Wire:
     """A pty behind a symbolic link, so that it can be unplugged and come back under the same name."""
 

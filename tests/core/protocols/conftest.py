@@ -30,7 +30,7 @@ def rows():
     """What a listening protocol makes of a text, as a dict a reading, with None for NaN."""
 
     def run(protocol, text):
-        readings = protocol.feed(text if isinstance(text, bytes) else text.encode(), 0)
+        readings = protocol.feed(text if isinstance(text, bytes) else text.encode(), 0) + protocol.flush(0)
         return [
             {name: value if value == value else None for name, value in zip(r.names, r.values, strict=True)}
             | ({} if r.time is None else {"@": r.time})

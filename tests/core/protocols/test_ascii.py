@@ -30,3 +30,10 @@ def test_control_characters_and_a_late_reply_between_two_queries(converse):
 def test_a_pattern_that_a_logger_would_misread_is_refused(pattern):
     with pytest.raises(ValueError, match="pattern"):
         Ascii([{"send": "?", "names": ["a"], "pattern": pattern}])
+
+
+@pytest.mark.parametrize(("format", "row"), [("hex", [0x1E00]), ("decimal", [None])])
+def test_a_hexadecimal_reply_is_no_power_of_ten(converse, format, row):
+    protocol = Ascii([{"send": "010C\r", "names": ["a"], "pattern": "41 0C (.*)", "format": format}], 5, 0.1)
+    assert converse(protocol, lambda _: [(0.02, b"41 0C 1E 00 \r\r>")], 2).rows == [row]
+    assert ("hex" in protocol.problem) == (format == "decimal")

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gaugewatch.core.framer import MAX_LINE
 from gaugewatch.core.protocols.delimited import Delimited
-from gaugewatch.core.protocols.lines import MAX_LINE
 
 
 def read(data, protocol=None, size=None):
@@ -71,7 +71,7 @@ def test_a_line_cut_by_reopening_is_never_joined_or_read():
 def test_an_endless_line_is_one_rejection_and_its_tail_no_reading():
     protocol = Delimited()
     assert read(b"x\n1\n" + b"7" * 1_000_000, protocol, 4096) == [(None, {"x": 1})]
-    assert len(protocol._pending) <= MAX_LINE
+    assert len(protocol.framer.pending) <= MAX_LINE
     assert read(b"7\n2\n", protocol) == [(None, {"x": 2})]
     assert protocol.rejected == 1
 

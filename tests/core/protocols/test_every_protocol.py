@@ -18,6 +18,18 @@ CASES = {
     "json": ({}, [b'{"time":1709287200.25,"a":{"\\u00b0C":[1.5,null]}}\n', b'{"b":-2}\n', b'{"b":1\n']),
     "keyvalue": ({}, [b"time=1709287200.25 a=1.5\xb0C, b=2\n", b"c:3\n"]),
     "nmea": ({}, [b"$SDMTW,12.6,C*01\r\n", b"$GPRMC,1,A,4807.038,S,01131.0,E,2\n", b"$WIXDR,C,1.5,C,0,A,-1.-3,D,X\n"]),
+    "auto": (
+        {},
+        [b"\nT: 1.5 C\n", b"A,2\n", b"B,30\n", b"\x021\x03", b'{"id":1,"v":2}\n', b"14 Mar 2026 08:00:00,5\n"],
+    ),
+    "pattern": (
+        {"pattern": r"(\w+)/([\d:]+) ([\w ]+)", "names": ["id", "time", "a"], "id": "id", "format": "hex_signed"},
+        [b"x/10:00:01 FF 01\n", b"y/10:00:02 12\n"],
+    ),
+    "binary": (
+        {"start": "AA55", "length_at": 2, "length_adds": 4, "checksum": "xor", "fields": [{"name": "a", "at": 3}]},
+        [bytes.fromhex("aa55020102fe"), bytes.fromhex("aa5503010203fc")],
+    ),
     "modbus": (
         {"registers": [{"name": "a", "address": 0}, {"name": "b", "address": 0, "format": "int16", "order": "BADC"}]},
         [bytes.fromhex("010302000a3843"), bytes.fromhex("018302c0f1")],
@@ -88,7 +100,9 @@ def test_memory_is_bounded(name, flood):
         return bytes(content)
 
     make = {"noise": lambda: chance.randbytes(100), "no line end": lambda: b"1" * 100, "damaged frames": damaged}[flood]
-    assert size_of(drive(name, [[make()] for _ in range(4000)])[0]) < 100_000
+    # Those that tell sensors apart also remember a few lines under each of 160 names at most.
+    sorts = flood == "damaged frames" and name in ("auto", "delimited", "keyvalue")
+    assert size_of(drive(name, [[make()] for _ in range(4000)])[0]) < (400_000 if sorts else 100_000)
 
 
 def test_micropython_gives_the_same(micropython):

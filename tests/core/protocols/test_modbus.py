@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 from pymodbus.framer import FramerRTU
-from pymodbus.server import ModbusSerialServer
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from gaugewatch.core.protocols.modbus import Modbus
@@ -63,8 +63,8 @@ def bus(request, tmp_path):
         yield str(near.path)
 
 
-def one_cycle(path, registers):
-    protocol, requests = Modbus(registers, timeout=20), []
+def one_cycle(path, registers, **options):
+    protocol, requests = Modbus(registers, timeout=20, **options), []
     with closing(open_port(path, 115200)) as port:
         protocol.reopened(115200)
         while not (readings := protocol.feed(read_some(port, 0.005), time.monotonic_ns() // 1000)):
@@ -106,6 +106,64 @@ def test_the_example_through_the_agent(bus, tmp_path):
         agent.wait_for_log("123456")  # the pressure, above its limit
         agent.wait_for_log("sentinel")
         assert agent.stop() == 0
+
+
+LONG = {"float64": ("d", -1234.56789012), "int64": ("q", -(2**40) - 1), "uint64": ("Q", 2**50 + 3)}
+
+
+@pytest.fixture
+def server():
+    """The URL of a pymodbus server for TCP. Unit 1 has each long value, and then each with its words reversed."""
+    words = [list(struct.unpack(">4H", struct.pack(">" + code, value))) for code, value in LONG.values()]
+    devices = [
+        device(1, [w for each in words + [each[::-1] for each in words] for w in each], [7]),
+        device(2, [5], [0]),
+    ]
+    found, done = [], threading.Event()
+
+    async def serve():
+        tcp = ModbusTcpServer(devices, address=("127.0.0.1", 0))
+        await tcp.serve_forever(background=True)
+        found.append(tcp.transport.sockets[0].getsockname()[1])
+        await asyncio.to_thread(done.wait)
+        await tcp.shutdown()
+
+    (thread := threading.Thread(target=asyncio.run, args=(serve(),))).start()
+    wait_for(lambda: found, "the Modbus server")
+    yield f"tcp://127.0.0.1:{found[0]}"
+    done.set()
+    thread.join()
+
+
+def test_tcp_and_long_values_from_pymodbus(server):
+    registers = [
+        {"name": name + order, "address": 12 * k + 4 * i, "format": name, "order": order}
+        for k, order in enumerate(("ABCD", "GHEFCDAB"))
+        for i, name in enumerate(LONG)
+    ]
+    registers += [{"name": "absent", "address": 24}, {"name": "other unit", "address": 0, "unit": 2}]
+    values, _, protocol = one_cycle(server, registers, framing="tcp")
+    assert values == [value for _, value in LONG.values()] * 2 + [None, 5]
+    assert "address 24: exception 2" in protocol.problem
+
+
+def test_tcp_through_the_agent(server, tmp_path):
+    registers = '[{ name = "x", address = 0, table = "input" }]'
+    port = f'[[port]]\npath = "{server}"\nprotocol = {{ type = "modbus", registers = {registers} }}\n'
+    (tmp_path / "tcp.toml").write_text(f'state_dir = "state"\n{port}[channel.x]\nmax = 5\n')
+    with gaugewatch(tmp_path / "log", "run", tmp_path / "tcp.toml") as agent:
+        agent.wait_for_log("range")
+        assert agent.stop() == 0
+
+
+def test_over_tcp_a_late_reply_is_known_by_its_number(converse):
+    protocol = Modbus([{"name": f"r{i}", "address": i} for i in (10, 20)], timeout=0.2, framing="tcp")
+    delays = iter([0.95, 0.6])
+
+    def device(request):
+        return [(next(delays, 0.15), request[:4] + b"\0\5" + answer(request[6:])[:-2])]
+
+    assert converse(protocol, device, 3).rows[:2] == [[None, 20], [10, 20]]
 
 
 def answer(request):
@@ -160,3 +218,33 @@ def test_a_failing_unit_is_missing_and_named(converse, fault, cause):
 def test_bad_registers(bad):
     with pytest.raises(ValueError, match=r"must be|names two"):
         Modbus([{"name": "a", "address": 0}, {"name": "b", "address": 0} | bad])
+
+
+@pytest.mark.parametrize(("deaf", "requests"), [(0.05, 2), (0.05, 8), (0.15, 3)])
+def test_a_device_that_is_deaf_after_each_reply_is_soon_read_every_second(converse, deaf, requests):
+    protocol, hears_at = Modbus([{"name": f"r{i}", "address": 10 * i} for i in range(requests)]), [0]
+
+    def device(request):
+        if protocol.now < hears_at[0]:
+            return []
+        hears_at[0] = protocol.now + (0.01 + deaf) * 1e6
+        return [(0.01, answer(request))]
+
+    log = converse(protocol, device, 60)
+    starts = [time for time, request in zip(log.times, log.requests, strict=True) if request == log.requests[0]]
+    assert [round(b - a, 2) for a, b in zip(starts[-31:], starts[-30:], strict=False)] == [1] * 30
+    assert log.rows[-30:] == [list(range(0, 10 * requests, 10))] * 30
+    assert ("pause" in protocol.notes[-1], protocol.remarks["overrun"]) == (True, "")
+
+
+def test_a_pause_is_kept_and_a_cycle_that_overruns_is_a_problem(converse):
+    protocol = Modbus([{"name": f"r{i}", "address": 10 * i} for i in range(4)], pause=0.4)
+    log = converse(protocol, lambda request: [(0, answer(request))], 5)
+    assert min(b - a for a, b in zip(log.times, log.times[1:], strict=False)) >= 0.4
+    assert "not read every 1 s" in protocol.remarks["overrun"]
+
+
+def test_lost_frames_do_not_lengthen_the_pause_without_end(converse):
+    protocol, count = apart(1, 2), iter(range(10**6))
+    converse(protocol, lambda request: [(0, answer(request))] * (next(count) % 50 != 9), 300)
+    assert 0 < protocol.rest <= 100_000

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from gaugewatch.core.protocols.jsonlines import JsonLines
 from gaugewatch.core.protocols.keyvalue import KeyValue
-from gaugewatch.core.protocols.named import MAX_NAMES
+from gaugewatch.core.protocols.names import MAX_NAMES
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import json
 
 from gaugewatch import __version__
-from gaugewatch.core.messages.events import VERSION, plain, topic
+from gaugewatch.core.messages.events import VERSION, topic
 from gaugewatch.core.numeric.timestamps import SECOND, iso
 
 TYPE_CHECKING = False
@@ -28,24 +28,12 @@ if TYPE_CHECKING:
         def standing(self) -> dict[str, list[str]]: ...
         def natures(self) -> dict[str, str]: ...
         def coverage(self) -> dict[str, Coverage]: ...
+        def mixed(self) -> str: ...
         def unseen(self) -> list[str]: ...
 
 
 def last_will(device: str, stream: str) -> bytes:
     return json.dumps({"v": VERSION, "device": device, "stream": stream, "state": "offline", "online": False}).encode()
-
-
-def _entry(sample: "Sample") -> "dict[str, Any]":
-    entry = {"time": iso(sample.row.time), "value": plain(sample.value), "filtered": plain(sample.filtered)}
-    entry["flags"] = list(sample.flags or ())
-    if sample.expected == sample.expected:
-        entry["expected"] = plain(sample.expected)
-        entry["band"] = plain((sample.expected - sample.band, sample.expected + sample.band))
-    if sample.channel.treats:
-        entry["treated"] = plain(sample.treated)
-    if sample.channel.unit:
-        entry["unit"] = sample.channel.unit
-    return entry
 
 
 class Reporter:
@@ -63,6 +51,7 @@ class Reporter:
     ) -> None:
         self.gauges: dict[str, int] = {}  # further figures for the status, whose change is no news
         self._tell = tell
+        self._notes: list[str] = []
         self._told: dict[str, str] = {}
         self._pipeline, self._outbox, self._ports, self._post = pipeline, outbox, ports, post
         self._device = device
@@ -86,16 +75,21 @@ class Reporter:
         """The latest sample of each channel that has had one since the last message."""
         if self._unsent and now >= self._values_at:
             self._values_at = now + self._values_every
-            channels = {name: _entry(sample) for name, sample in self._unsent.items()}
-            self._unsent = {}
-            message = {"v": VERSION, "device": self._device, "channels": channels}
-            self._post(topic(self._device, "values"), json.dumps(message).encode(), False)
+            from gaugewatch.core.messages.values import message
+
+            unsent, self._unsent = self._unsent, {}
+            self._post(topic(self._device, "values"), message(self._device, unsent), False)
 
     def status(
         self, now: int, wall: int, problems: "dict[str, str]", extra: "dict[str, Any]", online: bool = True
     ) -> None:
         """Post it when it is due or has news. Call it once a second with the shell's own problems and fields."""
         outbox, ports = self._outbox, {name: health.status() for name, health in self._ports.items()}
+        notes = ["%s: %s" % (name, note) for name, port in ports.items() for note in port.get("notes", ())]
+        for note in notes:
+            if note not in self._notes:
+                self._tell(note)
+        self._notes = notes
         status = {
             "v": VERSION,
             "device": self._device,
@@ -131,6 +125,10 @@ class Reporter:
         for name, health in self._ports.items():
             if health.cause:
                 problems[name] = "%s (%s) is %s: %s" % (name, health.place, health.state, health.cause)
+            for subject, text in health.remarks().items():
+                problems[name + " " + subject] = text and "%s (%s): %s" % (name, health.place, text)
+        if pipeline.mixed():
+            problems["mixed"] = pipeline.mixed()
         if all(health.readings >= 100 for health in self._ports.values()):
             unseen = pipeline.unseen()
             if unseen:

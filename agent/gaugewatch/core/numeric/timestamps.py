@@ -1,6 +1,7 @@
 """Integer microseconds to and from text, without floats: a float32 Unix time moves in steps of 128 s."""
 
 SECOND = 1_000_000
+HOUR = 3600 * SECOND
 DAY = 86_400 * SECOND
 # Smaller times (before March 1973) count from an instrument's own zero and are no dates.
 FIRST_DATE = 100_000_000 * SECOND

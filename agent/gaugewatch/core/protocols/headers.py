@@ -3,8 +3,25 @@
 _SYMBOLS = " m g s l L V A W Wh J N Nm Pa bar Hz S Ohm ohm Ω mol m2 m3 "
 _WORDS = (
     " c f k d h sec min ppm ppb rpm bpm psi mmhg volt volts amps watt watts count counts unit units ft in kn lux lx"
-    " db dbm ntu ph kcal rad deg degc degf degrees grad gradc utc - "
+    " db dbm ntu ph kcal rad deg degc degf degrees grad gradc utc - *c *f celsius"
+    " fahrenheit degreesc degreesf lb lbs oz ozt ct pcs mph kph kt kts knots inhg atm torr cpm percent"
+    " vdc vac ah va var "
 )
+ID_NAMES = " id node addr address device slave station "  # a number under these is an id, and no measurement
+_LABEL_NAMES = (
+    "sensor channel ch probe tank zone cell name tag label key topic type kind param parameter metric measurement"
+    " location room source src mac serial rom unit units "
+)
+
+
+def last_word(key: str) -> str:
+    if key[-2:] in ("Id", "ID") and key[-3:-2].islower():
+        return " id "
+    return " %s " % (key.replace(".", " ").replace("_", " ").replace("-", " ").split() or [""])[-1].lower()
+
+
+def is_id_name(key: str) -> bool:
+    return last_word(key) in ID_NAMES + _LABEL_NAMES
 
 
 def is_unit(text: str) -> bool:

@@ -7,7 +7,7 @@ from gaugewatch.core.numeric.timestamps import SECOND
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, TypedDict
+    from typing import Any, NotRequired, TypedDict
 
     from gaugewatch.core.records import Reading
     from gaugewatch.core.settings import PortSettings
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         v: int
         type: str
         state: Any  # which the protocol declares
+        timing: NotRequired[Any]
 
 
 _GARBLED_BYTES = 600
@@ -31,14 +32,27 @@ class Instrument:
     def __init__(self, options: "PortSettings", place: str, now: int) -> None:
         self.name, self._options = options["name"], options
         self.protocol: Protocol = registry.build("protocols", options["protocol"])
+        if self.protocol.timing:
+            timing = self.protocol.timing
+            timing.date_order, timing.zone = options.get("date_order", ""), options.get("zone", "")
+            timing.format = options.get("time_format", "")
         self.health = PortHealth(place, self.protocol, options["silence"], now)
 
     def state(self) -> "PortState":
-        return {"v": 1, "type": self._options["protocol"]["type"], "state": self.protocol.state()}
+        timing = self.protocol.timing and self.protocol.timing.state()
+        return {"v": 1, "type": self._options["protocol"]["type"], "state": self.protocol.state(), "timing": timing}
 
     def restore(self, saved: "PortState") -> None:
-        if saved["type"] == self._options["protocol"]["type"] and saved["state"] is not None:
-            self.protocol.restore(saved["state"])
+        """What `auto` has found holds for a config that then names that protocol, and the other way round."""
+        wanted, kind, state = self._options["protocol"]["type"], saved["type"], saved["state"]
+        if self.protocol.timing and saved.get("timing"):
+            self.protocol.timing.restore(saved["timing"])
+        if state is not None and kind != wanted and "auto" in (kind, wanted):
+            kind, state = (
+                (state["type"], state["state"]) if kind == "auto" else (wanted, {"type": kind, "state": state})
+            )
+        if kind == wanted and state is not None:
+            self.protocol.restore(state)
 
 
 class PortHealth:
@@ -91,7 +105,7 @@ class PortHealth:
         # A line or two may be spent on finding the format, which takes a slow instrument hours.
         if self._unread_bytes >= _GARBLED_BYTES or self._unread_bursts > 3:
             self.state = "garbled"
-            self.cause = "bytes but no readings (%s); check the baud rate" % (self._protocol.problem or "no frame ends")
+            self.cause = "bytes but no readings (%s); check the baud rate" % (self._protocol.problem or "no line ends")
         else:
             self.state, self.cause = "silent", (self._protocol.polls and self._protocol.problem) or "no readings arrive"
         return True
@@ -104,7 +118,12 @@ class PortHealth:
     def status(self) -> "dict[str, Any]":
         status = {"state": self.state, "readings": self.readings, "rejected": self._protocol.rejected}
         status.update({"reopened": self.reopened, "cause": self.cause, "last_rejection": self._protocol.problem})
+        if self._protocol.notes:
+            status["notes"] = list(self._protocol.notes)
         return status
+
+    def remarks(self) -> "dict[str, str]":
+        return self._protocol.remarks
 
     def _limit(self) -> int:
         learned = self._cadence.limit()

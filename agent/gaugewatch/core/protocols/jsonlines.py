@@ -5,8 +5,8 @@ It has its own parser: MicroPython's takes damaged text such as `{"a": 1`, and w
 
 import json
 
-from gaugewatch.core.protocols.lines import number
-from gaugewatch.core.protocols.named import Keyed
+from gaugewatch.core.protocols.keyed import Keyed
+from gaugewatch.core.protocols.numbers import number
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,100 +2,143 @@
 
 from math import isnan
 
-from gaugewatch.core.numeric.timestamps import DAY, SECOND, parse_time, time_unit
-from gaugewatch.core.protocols.headers import distinct, split_unit
-from gaugewatch.core.protocols.lines import number, number_or_nan
-from gaugewatch.core.records import Reading
+from gaugewatch.core.numeric.timestamps import SECOND, time_unit
+from gaugewatch.core.protocols.cells import NUMBER, TEXT, TIME, WITH_UNIT, kinds_of, split_cells
+from gaugewatch.core.protocols.headers import distinct, is_id_name, split_unit
+from gaugewatch.core.protocols.numbers import has_digit, number
+from gaugewatch.core.records import NAN, Reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from gaugewatch.core.protocols.timing import Timing
+
     Shape = tuple[str, str]  # the separator, and a letter for the kind of each cell
 
-NUMBER, TIME, TEXT = "n", "t", "x"
 # Channels in which a word means `missing`: one that had numbers first, and one that had words first.
 WORDY, LATE = "w", "l"
 # So many lines in a row of one other shape mean that the instrument has changed, and are not noise.
 LINES_TO_RELEARN = 10
 
 
-def split_cells(text: str, separator: str) -> "list[str]":
-    if separator != ",":
-        text = text.replace(",", ".")
-    cells = text.split() if separator == " " else text.split(separator)
-    return [cell.strip().strip('"') for cell in cells]
+def _measured(cell: str, mark: str) -> float:
+    from gaugewatch.core.protocols.spellings import quantity
+
+    return quantity(cell, mark)[0]
 
 
-def kind_of(cell: str) -> str:
-    for kind, parse in ((NUMBER, number), (TIME, parse_time)):
-        try:
-            parse(cell)
-            return kind
-        except ValueError:
-            pass
-    return TEXT
+def measured_or_nan(cell: str, mark: str) -> float:
+    try:
+        return _measured(cell, mark) if has_digit(cell) else number(cell)
+    except ValueError:
+        return NAN
 
 
 class Layout:
-    def __init__(self, shape: "Shape", header: "list[str] | None") -> None:
+    """After `read`, `cells` has the line's. `columns` are the places of the channels, and `texts` those of words."""
+
+    def __init__(self, shape: "Shape", header: "list[str] | None", timing: "Timing", mark: str) -> None:
         self.shape, self.header = shape, header
         self.separator, kinds = shape
         self.count = len(kinds)
+        self._timing, self._mark = timing, "." if len(shape[0]) > 1 else mark
         units = [time_unit(name) for name in header] if header else [0] * self.count
-        times = [i for i, kind in enumerate(kinds) if (kind == TIME or units[i]) and kind != TEXT]
-        if len(times) > 1 and kinds[times[0]] == kinds[times[1]] == TIME and times[1] == times[0] + 1:
-            self._time = times[:2]  # a date and a time of day
-        else:
-            self._time = times[:1]
+        self._times = times = [i for i, kind in enumerate(kinds) if (kind == TIME or units[i]) and kind != TEXT]
+        self._time: list[int] | None = None  # the cells that make up the time, which the first line shows
         self._unit = (units[times[0]] if times else 0) or SECOND
         # Late channels come last, so that the others keep their numbers.
-        self._numbers = [i for wanted in (NUMBER + WORDY, LATE) for i in range(self.count) if kinds[i] in wanted]
-        self._numbers = [i for i in self._numbers if i not in times]
-        self._numbers_in_a_row = {i: 0 for i, kind in enumerate(kinds) if kind == TEXT}
-        self._last_time = self._midnights = 0
-        if header:
-            self._numbers = [i for i in self._numbers if header[i]]
-        self._parsers = [(i, number if kinds[i] == NUMBER else number_or_nan) for i in self._numbers]
-        named = [split_unit(" ".join(header[i].split()) if header else "") for i in self._numbers]
+        columns = [i for wanted in (NUMBER + WITH_UNIT + WORDY, LATE) for i in range(self.count) if kinds[i] in wanted]
+        self.columns = [i for i in columns if i not in times and (not header or header[i])]
+        self.texts = [i for i, kind in enumerate(kinds) if kind == TEXT]
+        self._numbers_in_a_row = [0] * len(self.texts)
+        parsers = {NUMBER: number, WITH_UNIT: _measured}
+        self._parsers = [(i, parsers.get(kinds[i], measured_or_nan)) for i in self.columns]
+        named = [split_unit(" ".join(header[i].split()) if header else "") for i in self.columns]
         self.names = distinct([name for name, _ in named])
         self._units = {name: pair[1] for name, pair in zip(self.names, named) if pair[1]}
         # Without a header, a separator at the end of the line makes no channel until a value follows it.
-        self._but_last = self.names[:-1] if not header and self._numbers[-1:] == [self.count - 1] else ()
+        self._but_last = self.names[:-1] if not header and self.columns[-1:] == [self.count - 1] else ()
+        self.has_words = bool(self.texts) or WITH_UNIT in kinds
+        self.cells: list[str] = []
+        named_ids = [i for i, name in zip(self.columns, self.names) if is_id_name(name)]
+        self.ids = (named_ids if header else self.columns[:1]) if self.columns[1:] else []
 
     def state(self) -> "dict[str, Any]":
         return {"shape": list(self.shape), "header": self.header}
 
     def widened(self, kinds: str) -> "Shape":
         """The shape that also takes lines of these kinds. No channel is given up because it has sent words."""
-        old = self.shape[1]
-        kept = [WORDY if a + b == NUMBER + TEXT else a if a in WORDY + LATE + TEXT else b for a, b in zip(old, kinds)]
-        return self.separator, "".join(kept)
+        kept = [a if a in WORDY + LATE + TEXT else b for a, b in zip(self.shape[1], kinds)]
+        changed = [
+            a in NUMBER + WITH_UNIT and b in TEXT + NUMBER + WITH_UNIT and a != b for a, b in zip(self.shape[1], kinds)
+        ]
+        return self.separator, "".join([WORDY if wordy else kind for kind, wordy in zip(kept, changed)])
 
     def grown(self) -> "Layout":
         """Itself, or a layout with one more channel if a column of text has turned to numbers."""
-        for i, count in self._numbers_in_a_row.items():
+        for i, count in zip(self.texts, self._numbers_in_a_row):
             if count >= LINES_TO_RELEARN:
-                return Layout((self.separator, self.shape[1][:i] + LATE + self.shape[1][i + 1 :]), self.header)
+                return self._with(self.shape[1][:i] + LATE + self.shape[1][i + 1 :])
         return self
 
-    def read(self, text: str) -> Reading:
+    def dated(self, text: str) -> "Layout":
+        """Itself, or a layout that reads the dates which a stored one took for text."""
+        cells = self.split(text)
+        found = kinds_of(cells, self.separator, self._timing) if len(cells) == self.count else self.shape[1]
+        kinds = "".join(
+            [TIME if b == TIME and (a == TEXT or self._timing.format) else a for a, b in zip(self.shape[1], found)]
+        )
+        return self if kinds == self.shape[1] else self._with(kinds)
+
+    def may_have_id(self) -> bool:
+        """Whether a column of whole numbers may be one: the first, or one that the header calls so."""
+        if self.ids and not self.cells[self.ids[0]].isdigit():
+            self.ids = self.ids[1:]
+        return bool(self.ids)
+
+    def split(self, text: str) -> "list[str]":
         cells = split_cells(text, self.separator)
+        if len(cells) > self.count and self.separator == " ":
+            from gaugewatch.core.protocols.scales import with_signs
+
+            return with_signs(cells)
+        return cells
+
+    def read(self, text: str) -> Reading:
+        cells, mark = self.split(text), self._mark
         if len(cells) != self.count:
             raise ValueError("%d fields where %d were expected" % (len(cells), self.count))
         try:
-            values = [parse(cells[i]) for i, parse in self._parsers]
-            stamp = " ".join([cells[i] for i in self._time])
-            time = parse_time(stamp, self._unit) if self._time else None
+            values = [parse(cells[i], mark) for i, parse in self._parsers]
+            time = self._time_in(cells) if self._times else None
         except ValueError:
             raise ValueError("a field is not a number or a time")
-        if time is not None and time < DAY and ":" in stamp:  # a time of day without a date
-            self._midnights += time < self._last_time - DAY * 3 // 4
-            self._last_time, time = time, time + self._midnights * DAY
-        for i, count in self._numbers_in_a_row.items():
-            self._numbers_in_a_row[i] = 0 if isnan(number_or_nan(cells[i])) else count + 1
+        self.cells = cells
+        for at, i in enumerate(self.texts):
+            value = measured_or_nan(cells[i], mark) if cells[i][-1:].isdigit() or cells[i][:1] < "A" else NAN
+            self._numbers_in_a_row[at] = 0 if isnan(value) else self._numbers_in_a_row[at] + 1
         if cells[-1]:
             self._but_last = ()
         reading = Reading(self._but_last or self.names, values[:-1] if self._but_last else values, time)
         reading.units = self._units
         return reading
+
+    def _with(self, kinds: str) -> "Layout":
+        return Layout((self.separator, kinds), self.header, self._timing, self._mark)
+
+    def _time_in(self, cells: "list[str]") -> "int | None":
+        places = self._time or self._find_time(cells)
+        time = self._timing.read(" ".join([cells[i] for i in places]), self._unit)
+        self._time = places
+        return time
+
+    def _find_time(self, cells: "list[str]") -> "list[int]":
+        """The first time of the line, with as many further cells as complete it. The date may come second."""
+        timing, dated = self._timing, [i for i in self._times if self.shape[1][i] == TIME]
+        if self._times[0] in dated or timing.format:
+            for places in [dated[:size] for size in range(len(dated), 1, -1)] + [dated[1::-1]] * (len(dated) > 1):
+                text = " ".join([cells[i] for i in places])
+                if timing.reads(text):
+                    return places
+        return self._times[:1]

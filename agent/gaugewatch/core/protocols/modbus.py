@@ -1,25 +1,33 @@
-"""A Modbus RTU master that reads holding and input registers."""
+"""A Modbus master, RTU or TCP, that reads holding and input registers."""
 
 import struct
 
-from gaugewatch.core.protocols.polled import Polled, crc16
+from gaugewatch.core.protocols.checksums import crc16
+from gaugewatch.core.protocols.fields import FORMATS, value_of
+from gaugewatch.core.protocols.polled import Polled
 from gaugewatch.core.stage import one_of, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from gaugewatch.core.protocols.polled import Talk
 
 MAX_READ = 125
 _FUNCTIONS = {"holding": 3, "input": 4}
-_FORMATS = {"uint16": ">H", "int16": ">h", "uint32": ">I", "int32": ">i", "float32": ">f"}
+_FORMATS = ("float32", "float64", "int16", "int32", "int64", "uint16", "uint32", "uint64")
+# Whether the words come least significant first, and whether each word's bytes do.
+_ORDERS = {"ABCD": (0, 0), "CDAB": (1, 0), "BADC": (0, 1), "DCBA": (1, 1)}
+_ORDERS.update({"ABCDEFGH": (0, 0), "GHEFCDAB": (1, 0), "BADCFEHG": (0, 1), "HGFEDCBA": (1, 1)})
 _EXCEPTIONS = {
     1: "illegal function; try the other `table`",
     2: "illegal address; a manual's 40001 or 30001 is address 0",
     3: "illegal value",
     4: "device failure",
     6: "device busy",
+    10: "the gateway has no path to that unit",
+    11: "the unit does not answer the gateway",
 }
 
 
@@ -36,19 +44,19 @@ class Register:
         order: str = "ABCD",
     ) -> None:
         one_of("table", table, sorted(_FUNCTIONS))
-        one_of("format", format, sorted(_FORMATS))
-        one_of("order", order, ("ABCD", "CDAB", "BADC", "DCBA"))
-        within("unit", unit, 1, 255)
-        self._code = _FORMATS[format]
-        size = struct.calcsize(self._code)
-        within("address", address, 0, 65536 - size // 2)
+        one_of("format", format, _FORMATS)
+        one_of("order", order, sorted(_ORDERS))
+        within("unit", unit, 0, 255)
+        self._format, words = format, FORMATS[format][0] // 2
+        within("address", address, 0, 65536 - words)
         self.name, self.source = name, (unit, _FUNCTIONS[table])
-        self.start, self.end = address, address + size // 2
-        self._places = [order.index(letter) % size for letter in "ABCD"[:size]]
+        self.start, self.end = address, address + words
+        backwards, swapped = _ORDERS[order]
+        self._places = [2 * (words - 1 - i // 2 if backwards else i // 2) + (i % 2 ^ swapped) for i in range(2 * words)]
 
     def value(self, data: bytes, start: int) -> float:
         at = 2 * (self.start - start)
-        return float(struct.unpack(self._code, bytes([data[at + place] for place in self._places]))[0])
+        return value_of(bytes([data[at + place] for place in self._places]), self._format)
 
 
 class _Read:
@@ -74,6 +82,21 @@ class _Read:
             if size and not crc16(received[at : at + size], 0xFFFF):
                 return received[at : at + size]
         return None
+
+    def over_tcp(self, transaction: int) -> "tuple[bytes, Callable[[bytes], bytes | None]]":
+        """The request, and what finds its reply. That has the transaction's number, so a late one fits no other."""
+        number = struct.pack(">HH", transaction, 0)
+        heads = [(struct.pack(">H", self.size - 2), self.head[1:]), (b"\0\3", self._refusal[1:])]
+
+        def reply(received: bytes) -> "bytes | None":
+            for at in range(len(received) - 8):
+                for length, head in heads:  # not the unit, which some servers do not repeat
+                    end = at + 6 + length[1]
+                    if received[at : at + 6] == number + length and received[at + 7 : end].startswith(head):
+                        return received[at + 6 : end] if end <= len(received) else None
+            return None
+
+        return number + b"\0\6" + self.request[:6], reply
 
 
 def _grouped(registers: "list[Register]") -> "list[_Read]":
@@ -101,21 +124,35 @@ class Modbus(Polled):
 
     PARTS = {"registers": Register}
 
-    def __init__(self, registers: "list[dict[str, Any]]", every: float = 1.0, timeout: float = 1.0) -> None:
+    def __init__(
+        self,
+        registers: "list[dict[str, Any]]",
+        every: float = 1.0,
+        timeout: float = 1.0,
+        pause: float = 0.0,
+        framing: str = "rtu",
+    ) -> None:
+        one_of("framing", framing, ("rtu", "tcp"))
         parts = [Register(**register) for register in registers]
-        super().__init__([part.name for part in parts], every, timeout)
+        if framing == "rtu" and not all([part.source[0] for part in parts]):
+            raise ValueError("unit must be from 1 to 255 on a serial line, where 0 is never answered")
+        super().__init__([part.name for part in parts], every, timeout, pause)
         self._reads = _grouped(parts)
-        self.interval += 4 * self.timeout * len(self._reads)
+        self._tcp, self._transaction = framing == "tcp", 0
+        self.requests = len(self._reads)
+        self.interval += (4 * self.timeout + self.rest) * len(self._reads)
 
     def cycle(self, values: "dict[str, float]") -> "Talk":
         reads, index = self._reads, 0
         while index < len(reads):
             read = reads[index]
-            twin = read.head if sum(other.head == read.head for other in reads) > 1 else None
-            frame = yield from self.ask(read.request, read.reply, read.size, twin)
+            self._transaction = self._transaction % 0xFFFF + 1
+            request, reply = read.over_tcp(self._transaction) if self._tcp else (read.request, read.reply)
+            twin = read.head if not self._tcp and sum(other.head == read.head for other in reads) > 1 else None
+            frame = yield from self.ask(request, reply, read.size, twin, read.request)
             place = "unit %d, address %d: " % (read.head[0], read.start)
             if frame is None:
-                self.reject(place + self.why_unanswered(read.request, read.reply))
+                self.reject(place + self.why_unanswered(request, reply))
             elif frame[1] < 0x80:
                 for register in read.registers:
                     values[register.name] = register.value(frame[3:], read.start)

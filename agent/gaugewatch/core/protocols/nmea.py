@@ -1,7 +1,9 @@
 """NMEA 0183 sentences: XDR by its transducers' names, and any other by field number."""
 
-from gaugewatch.core.protocols.lines import is_name, number_or_nan
-from gaugewatch.core.protocols.named import MAX_NAMES, Named
+from gaugewatch.core.protocols.lines import LineProtocol, is_name
+from gaugewatch.core.protocols.names import MAX_NAMES, Names
+from gaugewatch.core.protocols.numbers import number_or_nan
+from gaugewatch.core.protocols.words import Line
 from gaugewatch.core.records import NAN
 from gaugewatch.core.stage import within
 
@@ -63,7 +65,7 @@ class Field:
         return sign * (number_or_nan(cell[:cut]) + number_or_nan(cell[cut:]) / 60)
 
 
-class Nmea(Named):
+class Nmea(LineProtocol):
     """A checksum may be absent, but not from an address that has sent one: that sentence was cut short."""
 
     PARTS = {"fields": Field}
@@ -71,7 +73,8 @@ class Nmea(Named):
     def __init__(self, fields: "list[dict[str, Any]] | None" = None) -> None:
         within("the number of fields", len(fields or ()), 0, MAX_NAMES)
         self._fields = [Field(**field) for field in fields] if fields else [Field(*usual) for usual in _USUAL]
-        super().__init__([field["name"] for field in fields or ()])
+        super().__init__()
+        self._names = Names(self, [field["name"] for field in fields or ()])
         self._checked: list[str] = []
 
     def first_line(self, text: str, now: int) -> "list[Reading]":
@@ -89,8 +92,11 @@ class Nmea(Named):
                 self.reject(str(error))
                 continue
             pairs = [(field.name, field.value(kind, cells)) for field in self._fields if field.is_in(kind, cells)]
-            pairs = [(name, value) for name, value in pairs if value == value or name in self.known]
-            readings += self.readings(pairs + (self._transducers(cells) if kind == "XDR" else []), None, now)
+            pairs = [(name, value) for name, value in pairs if value == value or name in self._names.known]
+            pairs += self._transducers(cells) if kind == "XDR" else []
+            line = Line(tuple([name for name, _ in pairs]), [value for _, value in pairs], None, [])
+            line.arrived = now
+            readings += self._names.admit(line, now)
         return readings
 
     def _cells(self, sentence: str, ends_line: bool) -> "tuple[str, list[str]]":
@@ -125,7 +131,7 @@ class Nmea(Named):
             name = name if is_name(name) else kind + name
             if any(name == earlier for earlier, _ in pairs):
                 name += "_" + kind
-            if cell or name in self.known:
+            if cell or name in self._names.known:
                 pairs.append((name, number_or_nan(cell)))
                 if cell and pairs[-1][1] != pairs[-1][1]:
                     self.problem = "XDR: %r is not a number" % cell[:20]

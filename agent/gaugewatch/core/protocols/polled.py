@@ -17,15 +17,10 @@ MAX_REPLY = 512
 MAX_NAMES = 512
 # A reply up to so many time-outs late is not taken for the answer to another request.
 _LATEST = 5
-
-
-def crc16(data: bytes, crc: int) -> int:
-    """The reflected polynomial 0xA001. Modbus starts it at 0xFFFF and SDI-12 at 0."""
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = (crc >> 1) ^ 0xA001 if crc & 1 else crc >> 1
-    return crc
+# A device that missed a request soon after a reply gets a pause: this share of the cycle at first, within these limits.
+_PAUSES_SHARE, _SHORTEST_PAUSE, _FIRST_PAUSE, _LONGEST_PAUSE = 0.7, 20_000, 100_000, 2 * SECOND
+_RECENT = 20  # requests; if one goes unheard again within so many, the pause is too short
+_IN_TIME = 10  # cycles, after which an overrun is over
 
 
 def whole_lines(received: bytes, request: bytes, ending: bytes = b"\n") -> "list[str]":
@@ -49,7 +44,8 @@ class Polled(Protocol):
 
     polls = True
 
-    def __init__(self, names: "list[str]", every: float, timeout: float) -> None:
+    def __init__(self, names: "list[str]", every: float, timeout: float, pause: float = 0.0) -> None:
+        within("pause", pause, 0, 60)
         within("every", every, 0.01, 86400)
         within("timeout", timeout, 0.01, 60)
         within("the number of names", len(names), 1, MAX_NAMES)
@@ -59,7 +55,10 @@ class Polled(Protocol):
         self.names = tuple(names)
         self.every, self.timeout = int(every * 1000 + 0.5) * 1000, int(timeout * 1000 + 0.5) * 1000
         self.interval = self.every + 2 * self.timeout
-        self.now = 0
+        self.now = self._began = 0
+        self.rest = int(pause * 1000 + 0.5) * 1000  # after a reply; it grows if a device needs that
+        self.requests = 1  # in a cycle
+        self._answered, self._in_time = _RECENT, _IN_TIME  # in a row: requests, and cycles
         self._finished: list[Reading] = []
         self.reopened(9600)
 
@@ -90,7 +89,7 @@ class Polled(Protocol):
         if self._talk is None and (self._due is None or now >= self._due):
             # The schedule does not drift, and does not hurry to catch up after a slow cycle.
             self._due = (now if self._due is None or now - self._due >= self.every else self._due) + self.every
-            self._values = {}
+            self._values, self._began = {}, now
             self._talk = self.cycle(self._values)
         if self._talk and not self._request:
             try:
@@ -98,10 +97,34 @@ class Polled(Protocol):
             except StopIteration:
                 self._talk = None
                 self._finished = [Reading(self.names, [self._values.get(name, NAN) for name in self.names])]
-        if not self._request or (now - self._heard < self.gap and now < self._deadline):
+                self._timed(now - self._began)
+        if not self._request or (now - self._heard < max(self.gap, self.rest) and now < self._deadline):
             return b""
         request, self._request, self.received = self._request, b"", b""
         return request
+
+    def state(self) -> "Any":
+        return {"rest": self.rest} if self.rest else None
+
+    def restore(self, state: "Any") -> None:
+        self.rest = max(self.rest, min(state["rest"], _FIRST_PAUSE))  # a longer one has to be earned again
+
+    def _timed(self, duration: int) -> None:
+        self._in_time = 0 if duration > self.every else self._in_time + 1
+        if not self._in_time and not self.remarks.get("overrun"):
+            figures = (duration / SECOND, self.every / SECOND)
+            self.remark("overrun", "a cycle took %.2f s, so it is not read every %g s as `every` asks" % figures)
+        elif self._in_time >= _IN_TIME:
+            self.remark("overrun", "")
+
+    def _was_deaf(self) -> None:
+        """A request soon after a reply went unheard, and its repetition did not."""
+        first = min(max(int(_PAUSES_SHARE * self.every) // self.requests, _SHORTEST_PAUSE), _FIRST_PAUSE)
+        longer = min(2 * self.rest, _LONGEST_PAUSE) if self._answered < _RECENT else 0
+        self._answered = 0
+        if max(first, longer) > self.rest:
+            self.rest = max(first, longer)
+            self.note("a device missed a request; there is now a pause of %d ms after each reply" % (self.rest // 1000))
 
     def listen(self, match: "Match", duration: int) -> "Talk":
         """What `match` makes of the bytes received, or None once the time is up."""
@@ -120,20 +143,25 @@ class Polled(Protocol):
         while self.now < end:
             yield
 
-    def ask(self, request: bytes, match: "Match", size: int, twin: "Any" = None) -> "Talk":
+    def ask(self, request: bytes, match: "Match", size: int, twin: "Any" = None, key: bytes = b"") -> "Talk":
         """The reply of about `size` bytes, or None with whatever did come left in `received`.
 
         A request that worked last time gets a second try. No reply says which request it answers, so a time-out is
         followed by as long a wait, and requests whose replies look alike must share a `twin` key: the first such
-        reply after a time-out is thrown away and asked for again.
+        reply after a time-out is thrown away and asked for again. A request that is never the same needs a `key`.
         """
         limit = self.timeout + (len(request) + size) * self.character
-        tries = 1 if request in self._failing else 2
+        key = key or request
+        tries = 1 if key in self._failing else 2
+        unheard = False
         while tries:
-            self._request, self._deadline = request, self.now + self.timeout
+            self._request, self._deadline = request, self.now + self.timeout + self.rest
             yield
-            sent = self.now
+            sent, soon = self.now, self.now - self._heard < 2 * max(self.rest, _FIRST_PAUSE)
             reply = yield from self.listen(match, limit)
+            if unheard and reply is not None:
+                self._was_deaf()
+            unheard, self._answered = False, self._answered + (reply is not None)
             first, last = self._owed.pop(twin, (sent, sent - 2 * _LATEST * limit))
             overdue = self.now - last <= (_LATEST + 1) * limit
             if reply is None:
@@ -141,12 +169,13 @@ class Polled(Protocol):
                 if twin is not None:
                     self._owed[twin] = (first if overdue else sent, sent)
                 yield from self.pause(limit)
+                unheard = soon and self.received in (b"", request)
             elif overdue:
                 yield from self.pause(min(self.now - first, _LATEST * limit) + limit)
             else:
-                self._failing.discard(request)
+                self._failing.discard(key)
                 return reply
-        self._failing.add(request)
+        self._failing.add(key)
         return None
 
     def why_unanswered(self, request: bytes, match: "Match") -> str:

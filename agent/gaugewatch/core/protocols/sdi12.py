@@ -1,7 +1,8 @@
 """An SDI-12 recorder behind a serial adapter, which makes the breaks and passes commands and replies on as text."""
 
 from gaugewatch.core.numeric.timestamps import SECOND
-from gaugewatch.core.protocols.polled import Polled, crc16, whole_lines
+from gaugewatch.core.protocols.checksums import crc16
+from gaugewatch.core.protocols.polled import Polled, whole_lines
 from gaugewatch.core.stage import one_of
 
 TYPE_CHECKING = False

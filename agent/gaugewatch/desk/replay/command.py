@@ -206,6 +206,8 @@ def main(args: argparse.Namespace) -> None:
             outputs.pipeline.flush()
     for note in source.notes:
         _say(f"{args.file}: {note}")
+    if outputs.pipeline.mixed():
+        _say(f"{args.file}: {outputs.pipeline.mixed()}")
     for model in outputs.pipeline.models:
         if model.learning:
             _say(f"{args.file}: it ended before the learning did, so nothing was judged. {model.describe()}")

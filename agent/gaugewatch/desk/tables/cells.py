@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from gaugewatch.core.protocols import headers
+from gaugewatch.core.protocols import headers, spellings
 from gaugewatch.core.protocols.lines import MAX_NAME
 from gaugewatch.desk.tables.times import is_time
 
@@ -16,25 +16,12 @@ _MARKER = re.compile(
     r"|n/a|null|none|ol|ovf",
     re.IGNORECASE,
 )
-_SPELLINGS = {
-    mark: re.compile(rf"[-+]?(?=\{mark}?\d)(\d*|[1-9]\d{{0,2}}([{group} ']\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?", re.A)
-    for mark, group in (".,", ",.")
-}
 _UNIT = re.compile(r"[\[(].*[\])]|-+|1|[hms:.,]+|(dd|mm|yy|tt|jj)[-dmytjhs:. ]+")
 
 
 def spelled(cell: str, mark: str) -> str | None:
     """The number as `float` wants it, if the cell is one with this decimal mark."""
-    text = cell.strip()
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0x2013: "-", 0x2019: "'"})
-    if text.endswith("-"):
-        text = "-" + text[:-1]
-    elif text.startswith("(") and text.endswith(")"):
-        text = "-" + text[1:-1]
-    if not _SPELLINGS[mark].fullmatch(text):
-        return None
-    return text.replace("," if mark == "." else ".", "").replace(",", ".").replace(" ", "").replace("'", "")
+    return spellings.spelled(cell if cell.isascii() else unicodedata.normalize("NFKC", cell), mark)
 
 
 def plain(cell: str, mark: str) -> str | None:

@@ -3,12 +3,11 @@
 import re
 from collections.abc import Callable
 
-from gaugewatch.core.numeric.timestamps import DAY, FIRST_DATE, LAST_DATE, SECOND, parse_time
+from gaugewatch.core.numeric.timestamps import DAY, FIRST_DATE, HOUR, LAST_DATE, SECOND, parse_time
 from gaugewatch.desk.tables import times
 from gaugewatch.desk.tables.cells import NUMBER, TIME, plain
 from gaugewatch.desk.tables.grid import Options, Unreadable
 from gaugewatch.desk.tables.survey import Column
-from gaugewatch.desk.tables.times import HOUR
 from gaugewatch.host.errors import did_you_mean
 
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")

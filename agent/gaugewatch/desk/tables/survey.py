@@ -1,16 +1,16 @@
 """Decides what each column holds. The head of the table settles most; for the rest it reads on to the end."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 
+from gaugewatch.core.protocols import stamps
 from gaugewatch.core.protocols.headers import is_unit
-from gaugewatch.desk.tables import times
+from gaugewatch.core.protocols.spellings import without_unit
 from gaugewatch.desk.tables.cells import EMPTY, MARKER, NUMBER, TEXT, TIME, kind_of, spelled
 from gaugewatch.desk.tables.grid import HEAD, Line
 
 _FEW = 8
-_WITH_UNIT = re.compile(r" *-?[\d.,]{1,20} ?(?![NSW] *$)((?<= )[^\W\d]\S{0,8}|[%°]\w?) *")  # 52.5 N is a position
+_COMPASS = ("N", "S", "W")  # 52.5 N is a position
 
 
 class Column:
@@ -30,8 +30,9 @@ class Column:
         return cell.rstrip().removesuffix(self.unit)
 
     def see(self, line: int, cell: str) -> None:
-        if not self.unit and not self.counts and (match := _WITH_UNIT.fullmatch(cell)) and is_unit(match[1]):
-            self.unit = match[1]
+        if not self.unit and not self.counts:
+            unit = without_unit(cell)[1]
+            self.unit = unit if is_unit(unit) and unit not in _COMPASS and unit != "-" else ""
         cell = self.bare(cell)
         kind = kind_of(cell)
         if kind == EMPTY:
@@ -45,17 +46,17 @@ class Column:
                 self.marks["." if point else ","] += 1
             elif point != comma:
                 self.either_mark = self.either_mark or (line, cell.strip())
-        elif kind == TIME and (match := times.stamp(cell)):
-            self.has_clock |= bool((match["clock"] or "").strip("0:.,"))
-            if match["date"] and match["date"] not in self.dates[-1:]:
-                self._see_date(line, match["date"])
+        elif kind == TIME and (match := stamps.stamp(cell)):
+            self.has_clock |= bool(match.clock.strip("0:.,"))
+            if match.date and match.date not in self.dates[-1:]:
+                self._see_date(line, match.date)
 
     def _see_date(self, line: int, date: str) -> None:
         self.dates = [*self.dates[-_FEW:], date]
-        orders = times.orders_of(date) & self.orders
+        orders = stamps.orders_of(date) & self.orders
         if orders:  # a date that fits no order is a bad row, and no evidence
             self.orders = orders
-            if not self.either_order and not times.same_in_every_order(date, orders - {"ymd"} or orders):
+            if not self.either_order and not stamps.same_in_every_order(date, orders - {"ymd"} or orders):
                 self.either_order = (line, date)
 
     def kind(self) -> str:

@@ -1,40 +1,21 @@
-"""Times as people write them, turned into the forms that `core.timestamps` reads."""
+"""What files add to the reader of times: the names of their columns, `strptime`, day numbers and time zones."""
 
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-from gaugewatch.core.numeric.timestamps import DAY, SECOND, parse_time, time_unit
+from gaugewatch.core.numeric.timestamps import DAY, parse_time, time_unit
+from gaugewatch.core.protocols.stamps import stamp
+from gaugewatch.core.protocols.zones import nearer
 from gaugewatch.desk.tables.grid import Unreadable
 
-HOUR = 3600 * SECOND
 _EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
-_MONTH_NAMES = "jan|jän feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
-_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(), 1) for name in names.split("|")}
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}"
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "bst": 1}
-_ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
-_STAMP = re.compile(
-    rf"(?:(?:[a-z]{{2,10}}\.?,? )??(?P<date>\d{{1,4}}(?P<mark>[-./])\d\d?(?P=mark)\d{{1,4}}|\d{{8}}(?=T)|\d{{4}}-\d\d$"
-    rf"|\d{{1,4}}\.?[-/ ]?{_MONTH}\.?[-/ ]?\d{{2,4}}|{_MONTH}\.? \d\d?,? \d{{4}})(?:$|[T_]|,? +(?:- )?))?"
-    r"(?:(?P<clock>\d{1,5}:\d\d?(?::\d\d?)?(?:[.,]\d+)?|(?<=T)\d{6}|(?<= )\d\d\.\d\d\.\d\d)"
-    r"(?: ?(?P<half>[ap])\.?m\.?| Uhr)?"
-    rf" ?(?P<zone>{'|'.join(_ZONES)})?(?P<offset>[-+]\d\d(?::?\d\d)?)?)?",
-    re.IGNORECASE,
-)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?Z?", re.ASCII)
 _MORE_NAMES = re.compile(r"(?i)\b(mess|test|sample|elapsed|local|log|unix)[ _]?(?=zeit|datum|time|date)|punkt$| und\b")
 _UNIT_WORDS = {"s": "seconds? secs sek sekunden", "ms": "msec milliseconds?", "min": "minutes? minuten"}
 _UNIT_WORDS["h"] = "hours? hrs? std stunden"
-
-
-def stamp(cell: str) -> re.Match[str] | None:
-    cell = cell.strip()
-    if not 3 < len(cell) < 50:
-        return None
-    return _STAMP.fullmatch(cell if cell.isascii() else " ".join(cell.split()))
 
 
 def is_time(cell: str) -> bool:
@@ -56,62 +37,14 @@ def unit_of(name: str, unit: str) -> int:
     return time_unit(f"{name} {unit}")
 
 
-def orders_of(date: str) -> set[str]:
-    """The orders of day, month and year in which this is a date."""
-    orders = set()
-    for order in ("dmy", "mdy", "ymd"):
-        try:
-            _midnight(date, order)
-            orders.add(order)
-        except ValueError:
-            pass
-    return orders
-
-
-@lru_cache(maxsize=64)
-def _midnight(date: str, order: str) -> int:
-    parts = [date[:4], date[4:6], date[6:]] if date.isdigit() else re.findall(r"\d+|[^\W\d]+", date.lower())
-    if len(parts) == 2:
-        parts.append("1")
-    if parts[0].isalpha():
-        order = "mdy"
-    elif len(parts[0]) == 4:
-        order = "ymd"
-    elif parts[1].isalpha():
-        order = "dmy"
-    year, month, day = (parts[order.index(letter)] for letter in "ymd")
-    if len(year) not in (2, 4) or len(day) > 2:
-        raise ValueError(date)
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
-    return parse_time(f"{century + int(year):04}-{_MONTHS.get(month[:3]) or int(month):02}-{int(day):02}")
-
-
-def same_in_every_order(date: str, orders: set[str]) -> bool:
-    return len({_midnight(date, order) for order in orders}) == 1
-
-
 def read_stamp(cell: str, order: str, minutes_first: bool) -> tuple[int, bool]:
     """The time, and whether the cell gave its offset from UTC. Raises ValueError."""
-    match = stamp(cell)
-    if match is None:
+    if _ISO.fullmatch(cell):  # the usual case, and several times as quick
+        return parse_time(cell), cell[-1] == "Z"
+    found = stamp(cell)
+    if found is None:
         raise ValueError(cell)
-    date, _, clock, half, zone, offset = match.groups()
-    time = 0
-    if clock:
-        if ":" not in clock:
-            clock = ":".join(re.findall(r"\d\d", clock))
-        if not date and clock.count(":") == 1 and (minutes_first or not clock[-3:].startswith(":")) and not half:
-            minutes, seconds = clock.split(":")
-            time = int(minutes) * 60 * SECOND + parse_time(seconds)
-        else:
-            time = parse_time(clock)
-    if half:
-        time = time % (12 * HOUR) + (12 * HOUR if half in "pP" else 0)
-    if zone:
-        time -= _ZONES[zone.lower()] * HOUR
-    if offset:
-        time -= int(offset[0] + "1") * parse_time(f"{offset[1:3]}:{offset[3:].lstrip(':') or 0}")
-    return time + (_midnight(date, order) if date else 0), bool(zone or offset)
+    return found.time(order, minutes_first), found.offset is not None
 
 
 def read_formatted(cell: str, pattern: str) -> tuple[int, bool]:
@@ -138,6 +71,6 @@ def to_utc(zone_name: str) -> Callable[[int, int | None], int]:
         moment = _EPOCH + local * _MICROSECOND
         offsets = (zone.utcoffset(moment.replace(fold=fold)) or timedelta() for fold in (0, 1))
         first, second = (local - offset // _MICROSECOND for offset in offsets)
-        return first if expected is None or abs(first - expected) <= abs(second - expected) else second
+        return nearer(first, second, expected)
 
     return convert

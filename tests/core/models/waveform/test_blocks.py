@@ -71,7 +71,7 @@ def test_noise_is_reported_and_not_kept():
     read([np.random.default_rng(1).bytes(100_000)], protocol)
     assert protocol.rejected == 6 and "baud" in protocol.problem
     read([SYNC + struct.pack("<HII", 8192, 1, 1)] * 3000, protocol)
-    assert len(protocol._buffer) <= 2 * 8192 + 18
+    assert len(protocol._framer.pending) <= 2 * 8192 + 18
 
 
 def test_a_reopened_port_drops_the_half_frame():

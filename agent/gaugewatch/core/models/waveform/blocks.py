@@ -3,6 +3,7 @@
 import struct
 from binascii import crc32
 
+from gaugewatch.core.framer import MeasuringFramer
 from gaugewatch.core.models.waveform import FEATURES, LEARN, WINDOWS
 from gaugewatch.core.models.waveform.features import Features
 from gaugewatch.core.numeric.backend import np
@@ -28,6 +29,20 @@ def frame(counter: int, rate: int, samples: bytes) -> bytes:
     return body + struct.pack("<I", crc32(body))
 
 
+def _measure(buffer: bytes, at: int) -> int:
+    if len(buffer) - at < _SAMPLES_AT:
+        return 0
+    size, rate, _ = struct.unpack_from(_HEADER, buffer, at + len(SYNC))
+    end = at + _SAMPLES_AT + 2 * size
+    if size not in SIZES or not rate:
+        raise ValueError("a block of %d samples at %d Hz: the size must be 32, 64, ... 8192" % (size, rate))
+    if len(buffer) < end + 4:
+        return 0
+    if crc32(buffer[at:end]) != struct.unpack_from("<I", buffer, end)[0]:
+        raise ValueError("a block has a wrong checksum")
+    return end + 4 - at
+
+
 class Blocks(Protocol):
     """Reads what `frame` writes. A reading's time is that of the block's first sample, worked out from the counter.
 
@@ -40,47 +55,20 @@ class Blocks(Protocol):
         self._options = (learn, window)
         self._features = Features(SIZES[0], learn, window)
         self._rate = 0
-        self._buffer = b""
+        self._framer = MeasuringFramer(self._damage, SYNC, _measure, 2 * SIZES[-1] + _SAMPLES_AT + 4)
         self._counter: int | None = None  # it goes on where the instrument's wraps
         self._damaged = 0  # since the last good frame
-        self._skipped = 0  # bytes since the last sync word or complaint
 
     def reopened(self, baud: int) -> None:
-        self._buffer = b""
+        self._framer.clear()
 
     def feed(self, data: bytes, now: int) -> "list[Reading]":
         readings = []
-        buffer, at = self._buffer + data, 0
-        while True:
-            start = buffer.find(SYNC, at)
-            if start < 0:
-                start = max(at, len(buffer) - len(SYNC) + 1)
-            self._skip(start - at)
-            at = start
-            if len(buffer) - at < _SAMPLES_AT:
-                break
-            self._skipped = 0
-            size, rate, counter = struct.unpack_from(_HEADER, buffer, at + len(SYNC))
-            end = at + _SAMPLES_AT + 2 * size
-            if size not in SIZES or not rate:
-                self._damage("a block of %d samples at %d Hz: the size must be 32, 64, ... 8192" % (size, rate))
-            elif len(buffer) < end + 4:
-                break
-            elif crc32(buffer[at:end]) != struct.unpack_from("<I", buffer, end)[0]:
-                self._damage("a block has a wrong checksum")
-            else:
-                if self._count(counter):
-                    readings.append(self._reading(rate, buffer[at + _SAMPLES_AT : end]))
-                at = end + 4
-                continue
-            at += 1  # the length may be what is damaged, so the next frame can start anywhere
-        self._buffer = buffer[at:]
+        for block in self._framer.feed(data):
+            _, rate, counter = struct.unpack_from(_HEADER, block, len(SYNC))
+            if self._count(counter):
+                readings.append(self._reading(rate, block[_SAMPLES_AT:-4]))
         return readings
-
-    def _skip(self, count: int) -> None:
-        complaints, self._skipped = divmod(self._skipped + count, 2 * SIZES[-1] + _SAMPLES_AT + 4)
-        for _ in range(complaints):
-            self._damage("no sync word: is the baud rate right, and does the instrument send blocks?")
 
     def _damage(self, problem: str) -> None:
         self._damaged += 1

@@ -1,0 +1,41 @@
+"""A cell's value. A logger loads `spellings` only for a number that is not plain."""
+
+from gaugewatch.core.records import NAN
+
+DIGITS = "0123456789"
+_ABSENT = ("", "na", "n/a", "null", "none", "err", "error", "ol", "ovf", "-", "--", "---", "----", "?")
+_NOT_FINITE = ("nan", "inf", "infinity")
+
+
+def is_digits(text: str) -> bool:
+    """`isdigit` would take other scripts' digits too."""
+    return text != "" and not text.strip(DIGITS)
+
+
+def has_digit(text: str) -> bool:
+    return bool([char for char in text if char in DIGITS])
+
+
+def number(text: str, mark: str = "") -> float:
+    """A cell's value, NaN for a marker of absence. Raises ValueError for anything else.
+
+    Without a `mark`, a lone point or comma is the decimal mark.
+    """
+    if mark != "," and text[-1:].isdigit() and not text.strip("0123456789.-") and text.count(".") < 2:
+        return float(text)  # the usual case
+    if has_digit(text) and not [char for char in text if char.isalpha() and char not in "eE"]:
+        from gaugewatch.core.protocols.spellings import plain
+
+        return float(plain(text, mark or ("." if "." in text else ",")) or "no number")
+    if text.lower() in _ABSENT:
+        return NAN
+    if text.lower()[1 if text[0] in "+-" else 0 :] in _NOT_FINITE:
+        return float(text)
+    raise ValueError(text)
+
+
+def number_or_nan(text: str, mark: str = "") -> float:
+    try:
+        return number(text, mark)
+    except ValueError:
+        return NAN
