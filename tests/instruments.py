@@ -83,6 +83,42 @@ CASES = {
         {"RH": B, "Dew point": A, "CO2 level": C},
     ),
     "a number before the pairs": case(lambda i, a, b, c: f"{a},rh={b}", {"ch1": A, "rh": B}),
+    "t is a temperature": case(lambda i, a, b, c: f"t: {a} h: {b}", {"t": A, "h": B}),
+    "a set point after a slash": case(
+        lambda i, a, b, c: f"T:{a} /25.0 B:{b} / 60", {"T": A, "T.2": [25] * LINES, "B": B, "B.2": [60] * LINES}
+    ),
+    "a negative further value": case(
+        lambda i, a, b, c: f"At: {a},-{b}  Height: {c}", {"At": A, "At.2": [-b for b in B], "Height": C}
+    ),
+    "colours and quotes": case(lambda i, a, b, c: f"\x1b[0;32mgot 'T={a},H={b}'\x1b[0m", {"T": A, "H": B}),
+    "two units in turn": case(
+        lambda i, a, b, c: f"In = {a}*C\tOut = {b}*C\nIn = {c}*F\tOut = {c}*F",
+        {"In": A, "Out": B, "In.*F": C, "Out.*F": C},
+    ),
+    "a state in the unit's place": case(lambda i, a, *_: f"0R5,Vh={a}{'NVW'[i // 10]}", {"Vh": A}),
+    "a serial number in bytes": case(
+        lambda i, a, b, c: (
+            f"ROM = 28 FF 64 1\nT = {a} Celsius, 70.1 Fahrenheit\nROM = 28 FF 64 2\nT = {b} Celsius, 99.1 Fahrenheit"
+        ),
+        {"28 FF 64 1.T": A, "28 FF 64 2.T": B},
+    ),
+    "two talkers": case(lambda i, a, b, c: f"$SDDPT,{a},0\n$IIDPT,{b},0", {"depth": A, "depth.II": B}),
+    "a mode that moves the values": case(
+        lambda i, a, b, c: "\n".join([f"{c},PUMPING"] * 4 + [f"{a},PARKED"] * 4),
+        {"ch1": [x for a, c in zip(A, C, strict=True) for x in [c] * 4 + [a] * 4]},
+    ),
+    "a sweep": case(
+        lambda i, *_: f"{i % 5 * 30},{i % 5}.5",
+        {"ch1": [i % 5 * 30 for i in range(LINES)], "ch2": [i % 5 + 0.5 for i in range(LINES)]},
+    ),
+    "labels that look hexadecimal": case(
+        lambda i, *_: f"DC {10 + i} AC 24", {"ch1": list(range(10, 40)), "ch2": [24] * LINES}
+    ),
+    "marks that come and go": case(lambda i, a, *_: f"N  +  {a} {'g ? N' if i < 4 else 'g N'}", {"ch1": A}),
+    "a unit that comes late": case(lambda i, a, *_: f"N  +  {a} {'g' * (i > 3)}", {"ch1": A}),
+    "an offset in a field": case(
+        lambda i, a, *_: f"{MOMENTS[i] - timedelta(hours=5):%F %T} -0500 {a}", {"ch1": A, "@": SECONDS}
+    ),
     "further values": case(lambda i, a, b, c: f"acc: {a}, {b}, {c} m/s^2", {"acc": A, "acc.2": B, "acc.3": C}),
     "tabs, with words among them": case(
         lambda i, a, b, c: f"PID\t0xA053\nV\t{c}\nI\t{a}\nLOAD\tON\nP\t{b}\nChecksum\t{i % 10}",
@@ -98,7 +134,7 @@ CASES = {
     "json by sensor": case(
         lambda i, a, b, c: f'{{"sensor": "a", "value": {a}}}\n{{"sensor": "b", "value": {a}}}', {"a": A, "b": A}
     ),
-    "only the unit differs": case(lambda i, a, b, c: f"{a} C\n{b} %", {"ch1.C": A, "ch1.%": B}),
+    "only the unit differs": case(lambda i, a, b, c: f"{a} C\n{b} %", {"ch1": A, "ch1.%": B}),
     "record types": case(
         lambda i, a, b, c: f"GPS,{a},{b}\nBAR,{c}", {"GPS.ch1": A, "GPS.ch2": B, "BAR": C}, protocol="delimited"
     ),

@@ -71,6 +71,8 @@ def _protocol(finding: Finding) -> str:
         keys["columns"] = f"[{', '.join(map(_quoted, header))}]"
     if auto.found == "keyvalue":
         keys["whole_names"] = "true"
+    if auto.found in ("keyvalue", "json") and auto.chosen.is_known("t"):
+        keys["time"] = '"none"'
     keys |= {key: _quoted(mark.decode()) for key, mark in zip(("start", "end"), auto.frame, strict=True) if mark}
     return keys["type"] if len(keys) == 1 else "{ " + ", ".join(f"{k} = {text}" for k, text in keys.items()) + " }"
 

@@ -56,6 +56,11 @@ def test_an_ambiguous_date_gives_no_time_until_the_next_day_settles_it():
     assert reading.time == micros(datetime(2026, 4, 5))
 
 
+def test_a_short_year_comes_last_unless_that_is_long_ago():
+    assert read("\n" + "14/03/26 00:00,1\n" * 2)[0]["@"][0] == datetime(2026, 3, 14, tzinfo=UTC).timestamp()
+    assert "@" not in read("\n" + "26/03/14 00:00,1\n" * 2)[0]
+
+
 @pytest.mark.parametrize(
     "text", ["1.5", "10.5.3.2", "Mar 14", "1:2:3:4", "08:00 later", "12-34", "a 08:00", "192.168.1"]
 )

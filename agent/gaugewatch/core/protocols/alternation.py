@@ -1,6 +1,6 @@
 """Whether the words in one field of the latest lines tell sensors apart, or are a status."""
 
-from gaugewatch.core.protocols.words import ID, LABEL, UNIT, WEAK, WORD
+from gaugewatch.core.protocols.words import ID, LABEL, WEAK, WORD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,7 +11,8 @@ _LEAP = 0.2  # of the value: such a step, on a new label, is no coincidence
 _RETURNS = 3  # to an earlier word, before its own level is more than chance
 _CHANGES, _SHORT_RUN = 6, 3  # so many changes, with runs of fewer lines than this on average, are no status
 _CLOCKWORK = 8  # lines
-_STAYS = {ID: 4, LABEL: 8, UNIT: 4, WORD: 3}  # lines with one word, after which it has come to stay
+_MOST_IDS, _WIDEST_IDS = 8, 20  # that a number without a name is taken for
+_STAYS = {ID: 4, LABEL: 8, WORD: 3}  # lines with one word, after which it has come to stay
 
 
 def word_in(line: "Line", field: str) -> "str | None":
@@ -29,7 +30,7 @@ class Course:
         self.field, self._lines = field, [line for line, _ in found]
         texts = self.texts = [word[2] for _, word in found]
         ranks = sorted([word[0] for word in {word for _, word in found}])
-        self.rank = WEAK if doubted and ranks[0] != UNIT else ranks[len(ranks) // 2]
+        self.rank = WEAK if doubted else ranks[len(ranks) // 2]
         self.changes = [i for i in range(1, len(texts)) if texts[i] != texts[i - 1]]
         self.returns = [i for i in self.changes if texts[i] in texts[:i]]
         self.stays = len(texts) - (self.changes or [0])[-1] >= _STAYS.get(self.rank, 2)
@@ -38,15 +39,16 @@ class Course:
         """Sensors with like values are told only by how often the word changes. That is surest from the start."""
         if not self.changes:
             return False
-        if self.rank in (ID, UNIT):
+        if self.rank == ID:
             return bool(self.returns) or self.stays
-        clockwork = len(self.texts) >= _CLOCKWORK and self._is_periodic()
+        restless = 2 * len(self.changes) >= len(self.texts) - 1
+        clockwork = restless and len(self.texts) >= _CLOCKWORK and self._is_periodic()
         if self.rank == WEAK:
-            return clockwork and self._apart()
+            return clockwork and not self._is_sweep() and self._apart()
         busy = len(self.changes) >= max(_CHANGES, len(self.texts) / _SHORT_RUN) and bool(self.returns)
         if self.rank == LABEL and (busy or (self.leaps() and (self.returns or self.stays))):
             return not [text for text in self.texts if "." in text] or (clockwork and at_start)  # T21.5 is no label
-        return (len(self.returns) >= _RETURNS and self._apart()) or (clockwork and at_start)
+        return (len(self.returns) >= _RETURNS and self._has_visitor() and self._apart()) or (clockwork and at_start)
 
     def leaps(self) -> bool:
         """Whether some value steps far at most changes of the word, and nowhere else."""
@@ -65,6 +67,16 @@ class Course:
     def _columns(self) -> "list[list[float]]":
         rows = [dict(zip(line.names, line.values)) for line in self._lines]
         return [[row[n] for row in rows] for n in rows[-1] if n != self.field and all([n in row for row in rows])]
+
+    def _has_visitor(self) -> bool:
+        """Whether some word that has come back never stays. A mode of the plant does, and moves the values too."""
+        staying = [a for a, b, c in zip(self.texts, self.texts[1:], self.texts[2:]) if a == b == c]
+        return bool([i for i in self.returns if self.texts[i] not in staying])
+
+    def _is_sweep(self) -> bool:
+        """An angle or a set point that goes through its values, as ids would, and takes the others along."""
+        numbers = [value for line in self._lines for name, value in zip(line.names, line.values) if name == self.field]
+        return bool(numbers) and (len(set(numbers)) > _MOST_IDS or max(numbers) - min(numbers) > _WIDEST_IDS)
 
     def _is_periodic(self) -> bool:
         texts = self.texts

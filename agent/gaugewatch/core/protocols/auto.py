@@ -113,7 +113,7 @@ class Auto(LineProtocol):
             {} if name == "nmea" else dict(self._options, whole_names=True) if name == "keyvalue" else self._options
         )
         self.found, self.chosen, self.proven = name, _protocol_class(name)(**options), False
-        self.chosen.timing = self.timing
+        self.chosen.timing, self.chosen.bold = self.timing, False
 
     def noted(self, readings: "list[Reading]") -> "list[Reading]":
         if readings and not self.proven:

@@ -1,6 +1,8 @@
 """Cuts a delimited line into cells, and tells what each holds."""
 
-from gaugewatch.core.protocols.numbers import has_digit, number
+from gaugewatch.core.protocols.digits import has_digit
+from gaugewatch.core.protocols.headers import is_unit
+from gaugewatch.core.protocols.numbers import number
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -51,8 +53,16 @@ def kinds_of(cells: "list[str]", separator: str, timing: "Timing") -> str:
     """A letter for each cell. A time may take several."""
     kinds = [_kind_of(cell, timing) for cell in cells]
     for i in range(1, len(cells)):
-        if separator == " " and cells[i] == "-" and kinds[i - 1] == TEXT:
+        after_unit = cells[i] == "?" and i > 1 and kinds[i - 2] == NUMBER and is_unit(cells[i - 1])
+        if separator == " " and (cells[i] == "-" or after_unit) and kinds[i - 1] == TEXT:
             kinds[i] = TEXT
+        if (
+            kinds[i - 1] == TIME
+            and len(cells[i]) == 5
+            and cells[i][:2] in ("+0", "-0", "+1")
+            and cells[i][3:] in ("00", "30", "45")
+        ):
+            kinds[i] = TEXT  # an offset from UTC
     words = [cell for cell, kind in zip(cells, kinds) if kind == TEXT]
     if timing.format or (words and (TIME in kinds or len([char for char in "".join(words) if char.isdigit()]) > 2)):
         from gaugewatch.core.protocols.dates import mark_times

@@ -1,7 +1,7 @@
 """Dates on a port, in any form but ISO 8601 and UTC."""
 
 from gaugewatch.core.numeric.timestamps import DAY, FIRST_DATE, LAST_DATE
-from gaugewatch.core.protocols.numbers import is_digits
+from gaugewatch.core.protocols.digits import is_digits
 from gaugewatch.core.protocols.stamps import midnight, month_of, orders_of, same_in_every_order, stamp
 
 TYPE_CHECKING = False
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _UNSURE = "the date %s can be read in two ways, so readings get their time of arrival; give the port's `date_order`"
 
+_RECENT = 55 * 365 * DAY  # late in 2024
 _LONGEST_TIME = 7  # cells
 _WEEKDAYS = "mon tue wed thu fri sat sun"
 
@@ -97,6 +98,8 @@ class Dates:
         # The year comes last unless there are dashes, and nobody writes the month first with dots.
         unusual = ["ymd"] * (date.count("-") < 2 or not date.replace("-", "").isdigit()) + ["mdy"] * ("." in date)
         usual = [order for order in fitting if order not in unusual] or list(fitting)
+        if "ymd" in fitting and "." not in date and max([midnight(date, order) for order in usual]) < _RECENT:
+            usual = list(fitting)  # an instrument's clock is seldom years behind
         orders = [order for order in self._orders if order in fitting] or sorted(usual)
         if self._timing.doubt:  # the next day shows which field is the day
             earlier = orders_of(self._date)

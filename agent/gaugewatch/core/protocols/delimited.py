@@ -2,9 +2,9 @@
 
 from gaugewatch.core.numeric.timestamps import time_unit
 from gaugewatch.core.protocols.cells import NUMBER, TEXT, TIME, WITH_UNIT, kinds_of, separator_of, split_cells
+from gaugewatch.core.protocols.digits import has_digit
 from gaugewatch.core.protocols.layout import LINES_TO_RELEARN, Layout, measured_or_nan
 from gaugewatch.core.protocols.lines import is_name
-from gaugewatch.core.protocols.numbers import has_digit
 from gaugewatch.core.protocols.sorted_lines import SortedLines
 
 TYPE_CHECKING = False

@@ -1,6 +1,6 @@
 """Delimited lines that read well as decimal numbers, and may mean something else."""
 
-from gaugewatch.core.protocols.numbers import is_digits
+from gaugewatch.core.protocols.digits import is_digits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ def _looks_hexadecimal(cells: "list[str]") -> bool:
     """Groups of two, four or eight such digits. Without a letter among them, they may be decimal."""
     width = len(cells[0]) if cells else 0
     alike = [cell for cell in cells if len(cell) == width and not cell.strip("0123456789ABCDEFabcdef")]
-    labelled = cells and not cells[0][:1].isdigit() and is_digits("".join(cells[1:]))
+    labelled = cells and not cells[0][:1].isdigit() and not [c for c in cells[1:] if not (c.isalpha() or is_digits(c))]
     return width in (2, 4, 8) and len(alike) == len(cells) > 1 and not labelled
 
 

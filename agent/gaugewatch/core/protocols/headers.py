@@ -3,7 +3,7 @@
 _SYMBOLS = " m g s l L V A W Wh J N Nm Pa bar Hz S Ohm ohm Ω mol m2 m3 "
 _WORDS = (
     " c f k d h sec min ppm ppb rpm bpm psi mmhg volt volts amps watt watts count counts unit units ft in kn lux lx"
-    " db dbm ntu ph kcal rad deg degc degf degrees grad gradc utc - *c *f celsius"
+    " db dbm ntu ph kcal rad deg degc degf degrees grad gradc utc - *c *f 'c 'f celsius"
     " fahrenheit degreesc degreesf lb lbs oz ozt ct pcs mph kph kt kts knots inhg atm torr cpm percent"
     " vdc vac ah va var "
 )

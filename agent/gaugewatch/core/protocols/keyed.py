@@ -1,16 +1,15 @@
 """What the protocols whose lines name their values share."""
 
-from gaugewatch.core.numeric.timestamps import SECOND, time_unit
+from gaugewatch.core.numeric.timestamps import FIRST_DATE, SECOND, time_unit
 from gaugewatch.core.protocols.headers import is_id_name, is_unit
 from gaugewatch.core.protocols.lines import is_name
 from gaugewatch.core.protocols.names import MAX_NAMES, resembles
+from gaugewatch.core.protocols.numbers import number_or_nan, quantity
 from gaugewatch.core.protocols.sorted_lines import SortedLines
-from gaugewatch.core.protocols.spellings import quantity
+from gaugewatch.core.protocols.spellings import without_unit
 from gaugewatch.core.protocols.words import (
     GIVEN,
     MOST_WORDS,
-    UNIT,
-    UNIT_OF,
     WEAK,
     Line,
     is_nameless,
@@ -44,7 +43,8 @@ class Keyed(SortedLines):
         super().__init__(id, decimal, start, end)
         self.trusted = keys or []
         self._time_key = time
-        self._last_time_key = ""
+        self._last_time_key = self._unread = ""
+        self.bold = True  # whether a small number under `t` is the time, as it may be a temperature
 
     def entries(self, text: str) -> "list[Entry]":
         """Raises ValueError with the cause."""
@@ -57,7 +57,7 @@ class Keyed(SortedLines):
     def line(self, text: str, now: int) -> "list[Reading]":
         try:
             entries = self.entries(text)
-            stamps = [entry for entry in entries if not self.is_known(entry[0]) and self._is_time(entry[0])]
+            stamps = [entry for entry in entries if not self.is_known(entry[0]) and self._is_time(*entry)]
             line = self._line([entry for entry in entries if entry not in stamps], self._time(stamps, entries))
         except ValueError as error:
             self.reject(str(error))
@@ -81,10 +81,14 @@ class Keyed(SortedLines):
             elif key in self.trusted or (not self.trusted and (value == value or self._is_missing(key, cell))):
                 names.append(key)
                 values.append(value)
+                if "," in cell and "." not in cell and not (self.mark or unit):
+                    self.note("read the comma under %s as a decimal mark; if it separates numbers, use `pattern`" % key)
                 if unit:
                     units[key] = unit
-                    words.append((UNIT, UNIT_OF + key, unit))
             elif value != value and cell and key:
+                if cell.lstrip("+-")[:1].isdigit() and cell.count(".") == 1 and key == self._unread:
+                    self.note("took what is under %s for a word; if it holds a value, use `pattern`" % key)
+                self._unread = key
                 words.append((rank_of_text(key, cell, False), key, cell))
         for place, (key, cell) in enumerate(entries):
             if key != self.id and cell.isdigit() and (is_id_name(key) or (not place and len(names) > 1)):
@@ -99,8 +103,14 @@ class Keyed(SortedLines):
     def _is_missing(self, key: str, cell: str) -> bool:
         return self.is_known(key) or cell.lower() == "nan" or (cell[-1:] == "#" and cell[:1].isdigit())
 
-    def _is_time(self, key: str) -> bool:
-        return key == self._time_key if self._time_key else key == "ts" or time_unit(key) > 0
+    def _is_time(self, key: str, cell: str) -> bool:
+        if self._time_key or key != "t":
+            return key == self._time_key if self._time_key else key == "ts" or time_unit(key) > 0
+        if abs(number_or_nan(without_unit(cell)[0])) < FIRST_DATE // SECOND:
+            if self.bold:
+                self.note('took `t` for the time; if it is a temperature, give the protocol time = "none"')
+            return self.bold
+        return True
 
     def _time(self, stamps: "list[Entry]", entries: "list[Entry]") -> "int | None":
         if not stamps:

@@ -5,7 +5,7 @@ from gaugewatch.core.protocols.keyed import Keyed
 from gaugewatch.core.protocols.lines import is_name
 from gaugewatch.core.protocols.pairs import cut
 from gaugewatch.core.protocols.spellings import plain, without_unit
-from gaugewatch.core.protocols.words import CARRIED, ID, PREFIX, UNIT, WEAK, WORD, heading, rank_of_text
+from gaugewatch.core.protocols.words import CARRIED, ID, PREFIX, WEAK, WORD, heading, rank_of_text
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 _MOST_CARRIED = 6
 _HEADING, _TITLE = CARRIED + "heading", CARRIED + "title"  # the latest line of text, and the one before
-_TEMPERATURES = ("C", "F", "K")
 
 
 def _short_name(pair: "Pair") -> str:
@@ -28,12 +27,14 @@ def _short_name(pair: "Pair") -> str:
 
 
 def _scale(cell: str) -> str:
-    return without_unit(cell)[1].replace("deg", "").strip("°* ")
+    """C, F or K for a temperature."""
+    unit = without_unit(cell)[1].lower().replace("deg", "").strip("°*' ")
+    return unit[0] if unit in ("c", "f", "k", "celsius", "fahrenheit") else ""
 
 
 def _with_further_values(key: str, cells: "list[str]") -> "list[Entry]":
     """They are numbered from 2. A temperature that is repeated in another unit is no further value."""
-    if len(cells) == 2 and _scale(cells[0]) != _scale(cells[1]) and {_scale(c) for c in cells} <= set(_TEMPERATURES):
+    if len(cells) == 2 and len({_scale(cell) for cell in cells} - {""}) == 2:
         cells = cells[:1]
     return [(key + ".%d" % place * (place > 1), cell) for place, cell in enumerate(cells or [""], 1)]
 
@@ -88,7 +89,7 @@ class KeyValue(Keyed):
         line.units = dict(self._units, **(line.units or {}))
         own = line.words + self._own
         has_values = bool([name for name in line.names if name not in [word[1] for word in own]])
-        told = [word for word in own if word[0] != UNIT and word[1] != PREFIX]
+        told = [word for word in own if word[1] != PREFIX]
         if has_values:  # an id on such a line may be for it alone
             told = [(WORD, field, text) for rank, field, text in told if rank <= ID]
         told = [(rank, CARRIED + field.lstrip(CARRIED), text) for rank, field, text in told]
@@ -99,13 +100,13 @@ class KeyValue(Keyed):
         return _HEADING in [word[1] for word in own] and _HEADING not in used and _TITLE not in used
 
     def _lead(self, text: str) -> "list[Entry]":
-        """A date before the pairs is the line's time. Other text may name a sensor."""
+        """A time before the pairs is the line's time. Other text may name a sensor."""
         found = None
         if len([char for char in text if char.isdigit()]) > 3:
             from gaugewatch.core.protocols.stamps import stamp
 
             found = stamp(text)
-        if (found and found.date) or (self.timing.format and self.timing.is_time(text)):
+        if (found and (found.date or self._whole_names)) or (self.timing.format and self.timing.is_time(text)):
             return [("time", text)]
         if text.isdigit() and len(text) <= 3:
             self._own.append((WEAK, "start", "id" + text))

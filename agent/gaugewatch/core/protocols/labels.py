@@ -9,8 +9,6 @@ from gaugewatch.core.protocols.words import (
     GIVEN,
     ID,
     MOST_WORDS,
-    UNIT,
-    UNIT_OF,
     WEAK,
     WORD,
     Line,
@@ -44,7 +42,7 @@ def _runs(layout: Layout, places: "list[int]") -> "list[tuple[int, str]]":
     for place in places:
         text = layout.cells[place]
         joins = layout.separator == " " and not layout.header and place - 1 in places
-        if joins and not (is_status(text) or is_status(layout.cells[place - 1])):
+        if joins and not [each for each in (text, layout.cells[place - 1]) if is_status(each) or each[:1] in "[("]:
             runs[-1] = runs[-1][0], runs[-1][1] + " " + text
         else:
             runs.append((place, text))
@@ -176,7 +174,6 @@ class Labels:
             unit, place = _unit_of(layout, column)
             if unit:
                 units[name] = unit
-                words.append((UNIT, UNIT_OF + name, unit))
                 places = [other for other in places if other != place]
             if id in (name, str(column + 1)):
                 words.append((GIVEN, name, (name if layout.header else "id") + layout.cells[column]))

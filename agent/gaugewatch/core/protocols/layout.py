@@ -4,8 +4,9 @@ from math import isnan
 
 from gaugewatch.core.numeric.timestamps import SECOND, time_unit
 from gaugewatch.core.protocols.cells import NUMBER, TEXT, TIME, WITH_UNIT, kinds_of, split_cells
+from gaugewatch.core.protocols.digits import has_digit
 from gaugewatch.core.protocols.headers import distinct, is_id_name, split_unit
-from gaugewatch.core.protocols.numbers import has_digit, number
+from gaugewatch.core.protocols.numbers import number, quantity
 from gaugewatch.core.records import NAN, Reading
 
 TYPE_CHECKING = False
@@ -23,8 +24,6 @@ LINES_TO_RELEARN = 10
 
 
 def _measured(cell: str, mark: str) -> float:
-    from gaugewatch.core.protocols.spellings import quantity
-
     return quantity(cell, mark)[0]
 
 
@@ -61,6 +60,7 @@ class Layout:
         self._but_last = self.names[:-1] if not header and self.columns[-1:] == [self.count - 1] else ()
         self.has_words = bool(self.texts) or WITH_UNIT in kinds
         self.cells: list[str] = []
+        self._tail = len(kinds.rstrip(TEXT)) if self.separator == " " and not header else 0
         named_ids = [i for i, name in zip(self.columns, self.names) if is_id_name(name)]
         self.ids = (named_ids if header else self.columns[:1]) if self.columns[1:] else []
 
@@ -99,11 +99,14 @@ class Layout:
 
     def split(self, text: str) -> "list[str]":
         cells = split_cells(text, self.separator)
-        if len(cells) > self.count and self.separator == " ":
+        signed = len(self.columns) == 1 and "".join(cells[self.columns[0] : self.columns[0] + 1]) in ("+", "-")
+        if self.separator == " " and (signed or len(cells) > self.count):
             from gaugewatch.core.protocols.scales import with_signs
 
-            return with_signs(cells)
-        return cells
+            cells = with_signs(cells)
+        # Scales print marks after the weight that come and go. A line that ends in a digit may have been cut.
+        tail = cells[self._tail :] if len(cells) != self.count and self._tail else []
+        return (cells + [""] * self.count)[: self.count] if tail and not has_digit("".join(tail)) else cells
 
     def read(self, text: str) -> Reading:
         cells, mark = self.split(text), self._mark

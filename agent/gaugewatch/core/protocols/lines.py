@@ -91,5 +91,8 @@ class LineProtocol(Protocol):
                 self.damaged()
                 return ""
             text = "".join([chr(byte) for byte in line])
+        if "\x1b[" in text:  # colours
+            pieces = text.split("\x1b[")
+            text = pieces[0] + "".join([piece.lstrip("0123456789;")[1:] for piece in pieces[1:]])
         text = text[1:] if text[:1] == "\ufeff" else text
         return text if text.strip() else ""

@@ -3,7 +3,7 @@
 import re
 
 from gaugewatch.core.protocols.fields import from_hex, value_of
-from gaugewatch.core.protocols.spellings import quantity
+from gaugewatch.core.protocols.numbers import quantity
 from gaugewatch.core.records import NAN
 from gaugewatch.core.stage import one_of
 

@@ -11,15 +11,20 @@ if TYPE_CHECKING:
 MAX_NAMES = 128
 _HELD_LINES = 64
 _HELD_VALUES = 2 * MAX_NAMES
+_SAME = 0.05  # a value that stays within this share has not changed its unit
 # A name that could be a damaged copy of a known one must come so often, at most so many lines apart.
 _SIGHTINGS, _LONGEST_PAUSE = 5, 50
 
 
 def resembles(name: str, known: str) -> bool:
-    """Whether one wrong or lost byte, or a lost beginning, makes `name` of `known`."""
+    """Whether one wrong or lost byte, a lost beginning or a stray unit makes `name` of `known`."""
     if len(name) == len(known):
         return sum(a != b for a, b in zip(name, known)) == 1
-    return known.endswith(name) or any(known[:i] + known[i + 1 :] == name for i in range(len(known)))
+    return (
+        known.endswith(name)
+        or name.startswith(known + ".")
+        or any(known[:i] + known[i + 1 :] == name for i in range(len(known)))
+    )
 
 
 class Names:
@@ -30,11 +35,14 @@ class Names:
         self.known = {name: 0 for name in known}  # noqa: C420 (with the line since which each is)
         self._held: list[tuple[Line, list[str]]] = []  # with the names that are not yet channels
         self._lines = 0
+        self.units: dict[str, list[str]] = {}  # by name: the first, and any letters that are a state in its place
+        self._levels: dict[str, float] = {}
         self._sightings: dict[str, tuple[int, int, int]] = {}  # how often, and in which line first and last
         self._layouts: dict[tuple[str, ...], tuple[str, ...]] = {}
 
     def admit(self, line: "Line", now: int) -> "list[Reading]":
         self._lines += 1
+        line = self._by_unit(line) if line.units else line
         names = line.names
         new = [name for name in names if name not in self.known]
         if (new and len(names) > MAX_NAMES) or len(set(names)) < len(names):
@@ -51,6 +59,33 @@ class Names:
         self._held.append((bare, [name for name in names if is_name(name)]))
         self._protocol.rejected += 1
         return self._release(now)
+
+    def _by_unit(self, line: "Line") -> "Line":
+        """A value in another unit than its channel's gets a channel of its own, such as `ch1.oz`."""
+        names, units = list(line.names), line.units or {}
+        for i, name in enumerate(line.names):
+            unit, value = units.get(name), line.values[i]
+            own = self.units.get(name) or [unit or ""]
+            if unit and len(self.units) < 2 * MAX_NAMES:
+                self.units[name] = own
+            is_state = unit and len(unit) == len(own[0]) == 1 and unit.isupper() and own[0].isupper()
+            if not unit or name not in self.units:
+                continue
+            if unit in own:
+                self._levels[name] = value
+            elif (
+                is_state
+                and name + "." + unit not in self.known
+                and abs(value - self._levels.get(name, 0)) < _SAME * abs(value)
+            ):
+                own.append(unit)
+            else:
+                names[i] = name + "." + unit
+        if tuple(names) == line.names:
+            return line
+        renamed = Line(tuple(names), line.values, line.time, [])
+        renamed.units, renamed.arrived = {new: units.get(old, "") for new, old in zip(names, line.names)}, line.arrived
+        return renamed
 
     def _confirmed(self, name: str, absent: "list[str]") -> bool:
         if not is_name(name):

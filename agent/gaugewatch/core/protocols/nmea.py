@@ -76,6 +76,20 @@ class Nmea(LineProtocol):
         super().__init__()
         self._names = Names(self, [field["name"] for field in fields or ()])
         self._checked: list[str] = []
+        self._talkers: dict[str, str] | None = None if fields else {}  # by name, the first
+
+    def state(self) -> "Any":
+        return {"talkers": dict(self._talkers)} if self._talkers else None
+
+    def restore(self, state: "Any") -> None:
+        self._talkers = None if self._talkers is None else state["talkers"]
+
+    def _by_talker(self, name: str, talker: str) -> str:
+        """A second instrument's `depth` is `depth.II`. A satellite receiver changes its talker as it likes."""
+        talker = "G" if talker[:1] == "G" else talker
+        return (
+            name if self._talkers is None or self._talkers.setdefault(name, talker) == talker else name + "." + talker
+        )
 
     def first_line(self, text: str, now: int) -> "list[Reading]":
         return self.line(text, now)  # a tail has no $
@@ -92,6 +106,7 @@ class Nmea(LineProtocol):
                 self.reject(str(error))
                 continue
             pairs = [(field.name, field.value(kind, cells)) for field in self._fields if field.is_in(kind, cells)]
+            pairs = [(self._by_talker(name, cells[0][:2]), value) for name, value in pairs]
             pairs = [(name, value) for name, value in pairs if value == value or name in self._names.known]
             pairs += self._transducers(cells) if kind == "XDR" else []
             line = Line(tuple([name for name, _ in pairs]), [value for _, value in pairs], None, [])

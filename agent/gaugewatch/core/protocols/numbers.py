@@ -1,19 +1,10 @@
 """A cell's value. A logger loads `spellings` only for a number that is not plain."""
 
+from gaugewatch.core.protocols.digits import has_digit
 from gaugewatch.core.records import NAN
 
-DIGITS = "0123456789"
 _ABSENT = ("", "na", "n/a", "null", "none", "err", "error", "ol", "ovf", "-", "--", "---", "----", "?")
 _NOT_FINITE = ("nan", "inf", "infinity")
-
-
-def is_digits(text: str) -> bool:
-    """`isdigit` would take other scripts' digits too."""
-    return text != "" and not text.strip(DIGITS)
-
-
-def has_digit(text: str) -> bool:
-    return bool([char for char in text if char in DIGITS])
 
 
 def number(text: str, mark: str = "") -> float:
@@ -39,3 +30,15 @@ def number_or_nan(text: str, mark: str = "") -> float:
         return number(text, mark)
     except ValueError:
         return NAN
+
+
+def quantity(cell: str, mark: str = "") -> "tuple[float, str]":
+    """A number and its unit. A `#` in the unit's place marks the value as invalid. Raises ValueError."""
+    if cell[-1:].isdigit() and not cell.strip("0123456789.-"):
+        return number(cell, mark), ""
+    from gaugewatch.core.protocols.spellings import plain, without_unit
+
+    if cell[-1:] == "#" and plain(cell[:-1], "."):
+        return NAN, ""
+    text, unit = without_unit(cell)
+    return number(text, mark), unit

@@ -1,7 +1,7 @@
 """Cuts a line such as `Tank 1 level: 81.8 cm  Heat index: 21.6` into its labels and values."""
 
-from gaugewatch.core.protocols.headers import is_unit
-from gaugewatch.core.protocols.numbers import DIGITS
+from gaugewatch.core.protocols.digits import DIGITS
+from gaugewatch.core.protocols.headers import is_id_name, is_unit
 from gaugewatch.core.protocols.spellings import plain, without_unit
 
 _SEPARATORS = ",;\t|&"
@@ -25,9 +25,9 @@ def _hide_clocks(text: str) -> str:
 
 
 def _last_separator(text: str) -> int:
-    """A comma between digits is a decimal comma."""
+    """A comma before a number is a decimal comma, or sets off a further value."""
     for at in range(len(text) - 1, -1, -1):
-        if text[at] in _SEPARATORS and not (text[at] == "," and text[at + 1 : at + 2].isdigit()):
+        if text[at] in _SEPARATORS and not (text[at] == "," and text[at + 1 : at + 3].lstrip("+-")[:1].isdigit()):
             return at
     return -1
 
@@ -43,6 +43,7 @@ def _cells(text: str, spare: int) -> "tuple[list[str], list[str]]":
     words = []
     for word in text.replace(", ", " ").rstrip(",").split():
         words += word.split(",") if word.count(",") > 1 or not _is_quantity(word) else [word]
+    words = [word[1:] if word[0] == "/" and not word[1:2].isalpha() else word.rstrip("'") for word in words if word]
     words = [word for word in words if word]
     cells: list[str] = []
     while len(words) > spare:
@@ -51,6 +52,8 @@ def _cells(text: str, spare: int) -> "tuple[list[str], list[str]]":
             cells[-1] += " " + word
         elif last.endswith((" deg", " degrees", " °")) and word in ("C", "F"):
             cells[-1] += word
+        elif last and last not in "+-" and not _is_quantity(last) and word[0] in "%°":
+            pass  # the unit of a value that is missing
         elif not cells or (_is_quantity(word) and _is_quantity(last)):
             cells.append(word)
         else:
@@ -62,6 +65,8 @@ def _cells(text: str, spare: int) -> "tuple[list[str], list[str]]":
 def _lead(text: str) -> "tuple[str, str]":
     """What is set off before the first label, such as a time, `[info]` or `Node 2:`, and that label."""
     cut = max([_last_separator(text), text.rfind(">"), text.rfind(": ")])
+    if text.count("'") % 2 and " '" in text:
+        cut = max(cut, text.rfind("'"))
     if text.rstrip()[-1:] not in "])":
         cut = max(cut, text.rfind("] "), text.rfind(") ") if text[:1] == "(" else -1)
     if _HIDDEN in text:
@@ -93,6 +98,7 @@ def cut(text: str) -> "tuple[str, list[Pair]]":
             rest = rest[:own]
         elif index < len(pieces):
             pairs.append(Pair(" ".join(piece[at + 1 :].split()), True))
-        if rest and (not _is_quantity(pair.cells[0]) or [word for word in rest if ":" in word]):
+        is_text = rest and (not _is_quantity(pair.cells[0]) or [word for word in rest if ":" in word])
+        if is_text or ((rest or pair.cells[2:]) and is_id_name(pair.label)):
             pair.cells = [" ".join(pair.cells + rest)]
     return lead, pairs if pieces[1:] else []

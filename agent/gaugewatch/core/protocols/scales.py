@@ -1,6 +1,5 @@
 """Numbers as scales print them: with a decimal comma, or with the sign apart from the digits."""
 
-from gaugewatch.core.protocols.cells import BOTH
 from gaugewatch.core.protocols.spellings import without_unit
 
 
@@ -11,21 +10,21 @@ def _decimal_commas(text: str) -> "list[int]":
 
 
 def _shows_decimal_commas(text: str) -> bool:
-    """`12,50` may be two numbers. With padding, a sign or a unit it is one, and `12,5 13,7` is two."""
+    """`12,50` may be two numbers. It is one with a sign, a unit, or padding and few decimals; `12,5 13,7` is two."""
     pieces, inner = text.split(","), _decimal_commas(text)
     if not inner:
         return False
     if len(inner) > 1:
         return all([" " in pieces[i].strip() for i in inner if i + 1 in inner]) and " " in text.strip()
     before, after = pieces[inner[0] - 1], pieces[inner[0]].strip()
-    padded = (inner[0] == 1 and before[0] == " ") or "+" in before or "- " in before
+    padded = (inner[0] == 1 and before[0] == " " and len(after) < 3) or "+" in before or "- " in before
     return padded or (bool(without_unit(after)[1]) and not without_unit(before)[1])
 
 
 def separator_beside_commas(text: str, given: bool) -> str:
-    """`given` says that commas between digits mark decimals."""
+    """`given` says that commas between digits mark decimals. `,,` stands for the other commas."""
     if given or _shows_decimal_commas(text):
-        return " " if len(_decimal_commas(text)) == text.count(",") else BOTH
+        return " " if len(_decimal_commas(text)) == text.count(",") else ",,"
     return ","
 
 

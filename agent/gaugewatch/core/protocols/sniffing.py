@@ -1,6 +1,6 @@
 """Which protocol a line looks like."""
 
-from gaugewatch.core.protocols.numbers import DIGITS
+from gaugewatch.core.protocols.digits import DIGITS
 
 NMEA, JSON, KEYVALUE, DELIMITED = "nmea", "json", "keyvalue", "delimited"
 # Lines that `delimited` reads, and that may also be among NMEA sentences, or among pairs.

@@ -45,9 +45,14 @@ class SortedLines(LineProtocol):
         return self._admit(self.sorter.due(None), now) if self.sorter else []
 
     def state(self) -> "Any":
-        return {"sorter": self.sorter.state()} if self.sorter else None
+        state: dict[str, Any] = {"sorter": self.sorter.state()} if self.sorter else {}
+        if self._names and self._names.units:
+            state["units"] = {name: own[:] for name, own in self._names.units.items()}
+        return state or None
 
     def restore(self, state: "Any") -> None:
+        if "units" in state:
+            self._gate().units = state["units"]
         if "sorter" in state:
             self._sorter().restore(state["sorter"])
 

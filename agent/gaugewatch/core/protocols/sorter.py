@@ -10,8 +10,6 @@ from gaugewatch.core.protocols.words import (
     ID,
     LABEL,
     PREFIX,
-    UNIT,
-    UNIT_OF,
     WEAK,
     Line,
     is_nameless,
@@ -51,13 +49,12 @@ class _Group:
 
 
 def _renamed(line: Line, field: str, label: str) -> Line:
-    """A lone value without a telling name is called by the label alone. A unit goes after the name."""
-    of_unit = field[len(UNIT_OF) :] if field.startswith(UNIT_OF) else ""
+    """A lone value without a telling name is called by the label alone."""
     kept = [i for i, name in enumerate(line.names) if name != field]
     names = []
     for name in [line.names[i] for i in kept]:
-        if of_unit or not (is_name(label) or len(kept) > 1):
-            name += "." + label if of_unit in ("", name) else ""
+        if not (is_name(label) or len(kept) > 1):
+            name += "." + label
         elif field == PREFIX:
             name = name if name.startswith(label + " ") else label + " " + name
         else:
@@ -152,7 +149,7 @@ class Sorter:
             return self._split(group, path, field, [line], now)
         if group.field:
             word = word_in(line, group.field)
-            if word is None and (group.field[0] == CARRIED or (group.owner and not group.field.startswith(UNIT_OF))):
+            if word is None and (group.field[0] == CARRIED or group.owner):
                 self._protocol.reject("a line that does not say which sensor it is from")
                 return []
             word = word or group.owner or ""
@@ -180,7 +177,7 @@ class Sorter:
         if at_limit and not telling:  # more sensors than are remembered
             telling = [c for c in courses if c.rank <= LABEL and not c.returns and c.changes and c.leaps()]
         if telling:
-            # A label is a better name than the unit that goes with it.
+            # A label is a better name than another word that goes with it.
             best = [c for c in courses if c is telling[0] or (c.rank < telling[0].rank and c.determines(telling[0]))]
             return self._split(group, path, best[0].field, [], now)
         early = at_start and waited < _FIRST_WAIT
@@ -194,8 +191,6 @@ class Sorter:
         if course.rank == WEAK:
             alternating = held < 2 or (len(course.changes) == held - 1 and course.leaps())
             return early and alternating and not is_state_name(course.field)
-        if course.rank == UNIT and not course.changes:
-            return early and held < 2 and is_nameless(course.field[len(UNIT_OF) :])
         if not course.changes:
             return early and held < (_FIRST_LINES if course.rank <= LABEL else 2)
         return not course.stays
@@ -205,7 +200,7 @@ class Sorter:
         restless = 2 * len(course.changes) > len(course.texts)
         if seen_enough and restless and (not course.returns or course.texts[-1][-1:].isdigit()):
             self.ignored = self.ignored[-_MOST_FIELDS:] + [course.field]
-        elif course.rank not in (UNIT, WEAK) and (len(course.changes) > 2 or not course.stays):
+        elif course.rank != WEAK and (len(course.changes) > 2 or not course.stays):
             self._doubted = self._doubted[-_MOST_FIELDS:] + [course.field]
 
     def _split(
@@ -228,7 +223,7 @@ class Sorter:
             for other in self._groups if len(past) > _KEPT else ():
                 other.past = other.past if other.held else other.past[-_KEPT:]
         elif group.unchanged >= _FORGOTTEN or len(past) <= _KEPT + 1:
-            past = past[-_KEPT:] if [word for word in past[-1].words if word[0] != UNIT] else past[-1:]
+            past = past[-_KEPT:] if past[-1].words else past[-1:]
         group.past = past[-_MOST_LINES:]
 
     def _release(self, group: _Group, path: "list[tuple[str, str]]") -> "list[Line]":

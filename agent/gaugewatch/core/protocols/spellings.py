@@ -1,8 +1,7 @@
 """The one reader of numbers as people and instruments write them, for ports and files."""
 
+from gaugewatch.core.protocols.digits import DIGITS, is_digits
 from gaugewatch.core.protocols.headers import is_unit
-from gaugewatch.core.protocols.numbers import DIGITS, is_digits, number
-from gaugewatch.core.records import NAN
 
 
 def _unsigned(text: str) -> "tuple[str, str]":
@@ -43,6 +42,7 @@ def without_unit(cell: str) -> "tuple[str, str]":
     """
     cell = cell.strip()
     end = len(cell) - len(cell.lstrip("0123456789.,+-' \u2212"))
+    end -= cell[end - 1 : end] == "'"
     if cell[end : end + 1] in ("e", "E") and is_digits(cell[end + 1 :].lstrip("+-")[:1]):
         end = len(cell) - len(cell[end + 2 :].lstrip(DIGITS))
     text, unit = cell[:end].rstrip(), cell[end:]
@@ -51,11 +51,3 @@ def without_unit(cell: str) -> "tuple[str, str]":
         return cell, ""
     has_decimals = "." in text or "," in text
     return (text, unit) if is_unit(unit) or (has_decimals and unit.isalpha() and len(unit) <= 8) else (cell, "")
-
-
-def quantity(cell: str, mark: str = "") -> "tuple[float, str]":
-    """A number and its unit. A `#` in the unit's place marks the value as invalid. Raises ValueError."""
-    if cell[-1:] == "#" and plain(cell[:-1], "."):
-        return NAN, ""
-    text, unit = (cell, "") if cell[-1:].isdigit() and not cell.strip("0123456789.-") else without_unit(cell)
-    return number(text, mark), unit

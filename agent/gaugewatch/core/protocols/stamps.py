@@ -1,7 +1,7 @@
 """The one reader of dates and times as people write them, for ports and files."""
 
 from gaugewatch.core.numeric.timestamps import HOUR, SECOND, parse_time
-from gaugewatch.core.protocols.numbers import DIGITS, is_digits
+from gaugewatch.core.protocols.digits import DIGITS, is_digits
 
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "jan|jän feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"

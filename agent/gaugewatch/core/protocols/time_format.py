@@ -1,7 +1,7 @@
 """A port's `time_format`: the part of `strptime` that instruments need, since MicroPython has none."""
 
 from gaugewatch.core.numeric.timestamps import DAY, parse_time
-from gaugewatch.core.protocols.numbers import DIGITS
+from gaugewatch.core.protocols.digits import DIGITS
 from gaugewatch.core.protocols.stamps import full_year, month_of, offset_of
 
 _WIDTHS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "I": 2, "M": 2, "S": 2, "f": 6}

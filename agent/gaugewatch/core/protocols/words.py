@@ -9,13 +9,12 @@ if TYPE_CHECKING:
 
     Word = tuple[int, str, str]  # the rank, the field that it stands in, and the text
 
-# Ranks. The config says so; the field is named like an id; a label before the numbers; a unit; any other word;
+# Ranks. The config says so; the field is named like an id; a label before the numbers; any other word;
 # a status word or a small number, which must alternate like clockwork to count.
-GIVEN, ID, LABEL, UNIT, WORD, WEAK = 0, 1, 2, 3, 4, 5
+GIVEN, ID, LABEL, WORD, WEAK = 0, 1, 2, 3, 4
 CARRIED = "^"  # begins the field of a word that came on an earlier line
 PREFIX = " prefix"  # the field of the words before the first name's last, as in `Tank 1 level`
 
-UNIT_OF = "unit of "  # and a name
 FIRST_FIELD = "field 1"  # of a line without a header
 MOST_WORDS = 12  # of a line, that are watched
 
@@ -58,7 +57,9 @@ def is_nameless(name: str) -> bool:
 def rank_of_text(key: str, text: str, leading: bool) -> int:
     if is_id_name(key):
         return ID
-    return WEAK if is_state_name(key) or is_status(text) else LABEL if leading else WORD
+    # Such as (-60) and TEMP=00be:
+    figure = not is_id_name(text.split("=")[0]) if "=" in text else not (leading or [c for c in text if c.isalpha()])
+    return WEAK if figure or is_state_name(key) or is_status(text) else LABEL if leading else WORD
 
 
 def rank_of_number(key: str, text: str, others: "Sequence[str]") -> "int | None":

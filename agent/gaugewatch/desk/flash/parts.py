@@ -8,7 +8,7 @@ from gaugewatch.desk.flash.linker import bound
 MAIN = "gaugewatch_board"
 # Each part costs heap of its own, so these go into the part without which they are never loaded.
 _JOINS = {"layout": "delimited", "cells": "delimited", "sniffing": "choosing", "alternation": "sorter"}
-_JOINS |= {"pairs": "keyvalue", "headers": "numbers", "sorted_lines": "numbers"}
+_JOINS |= {"pairs": "keyvalue", "digits": "numbers", "headers": "numbers", "sorted_lines": "numbers"}
 
 
 def reached(imports: dict[str, set[str]], roots: Iterable[str]) -> set[str]:
