@@ -5,6 +5,8 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+_LONG_NAME = 12  # characters; `T1` must not pass for `T10`
+
 
 class UsageError(Exception):
     """Bad usage, config or input: one message that names the file, the place and the cause, and exit status 2."""
@@ -19,6 +21,14 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     by_lower = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(word.lower(), by_lower, n=1)
     return f"did you mean '{by_lower[close[0]]}'?" if close else "choose from " + ", ".join(by_lower.values())
+
+
+def by_start(word: str, names: Iterable[str]) -> str:
+    """The name itself, or the only one that starts so. A short name must be given to the end of a word."""
+    names = list(names)
+    longer = [name for name in names if name.startswith(word) and not name[len(word) :][:1].isalnum()]
+    longer = longer or [name for name in names if name.startswith(word) and len(name) > _LONG_NAME]
+    return longer[0] if word not in names and len(longer) == 1 else word
 
 
 def require(module: str, extra: str) -> ModuleType:

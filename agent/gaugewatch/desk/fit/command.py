@@ -11,7 +11,7 @@ from gaugewatch.core.models.terms.term import quote
 from gaugewatch.core.numeric.timestamps import DAY, parse_time
 from gaugewatch.desk import tables
 from gaugewatch.desk.fit.history import History, read
-from gaugewatch.host.errors import UsageError, require
+from gaugewatch.host.errors import UsageError, by_start, require
 
 if TYPE_CHECKING:
     from gaugewatch.desk.fit.study import Study
@@ -20,7 +20,7 @@ _OWN_MODEL = ("products", "indicator", "select", "by", "alpha", "ridge", "compon
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="the history: a table (CSV, TOA5, Excel)")
+    parser.add_argument("file", metavar="FILE", help="the history: any file that `replay` reads")
     parser.add_argument("--target", required=True, metavar="COLUMN", help="the response to predict")
     parser.add_argument("--terms", nargs="+", action="extend", metavar="TERM", help="such as speed 'speed*torque^2'")
     parser.add_argument("--since", metavar="DATE", help="fit from here on; earlier rows still warm the terms")
@@ -103,6 +103,15 @@ def _split(given: list[str], history: History) -> list[str]:
     return terms
 
 
+def _spell_out(args: argparse.Namespace, history: History) -> None:
+    """A flag may give a long name by its start."""
+    for flag in ("target", "level", "temperature", "indicator", "terms"):
+        given = getattr(args, flag)
+        if given:
+            names = [by_start(text, history.columns) for text in ([given] if isinstance(given, str) else given)]
+            setattr(args, flag, names[0] if isinstance(given, str) else names)
+
+
 def _study(args: argparse.Namespace, history: History) -> "Study":
     from gaugewatch.desk.fit import selection, study
     from gaugewatch.desk.fit.regression import Method
@@ -131,6 +140,7 @@ def main(args: argparse.Namespace) -> None:
     from gaugewatch.desk.fit import model_file, summary
 
     history = read(args.file, args)
+    _spell_out(args, history)
     for note in history.notes:
         print(f"{args.file}: {note}", file=sys.stderr)
     try:

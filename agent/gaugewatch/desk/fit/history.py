@@ -140,7 +140,9 @@ class History:
 def read(path: str, args: argparse.Namespace | None = None) -> History:
     """Rows without a time count as one second apart, as in `replay`."""
     times, cells = array("q"), array("d")
-    with tables.open_table(path, args) as table:
+    flags = [getattr(args, flag, None) or [] for flag in ("target", "level", "temperature", "indicator", "terms")]
+    mentioned = "\n".join(text for flag in flags for text in ([flag] if isinstance(flag, str) else flag))
+    with tables.open_table(path, args, mentioned) as table:
         for number, reading in enumerate(table, 1):
             times.append(number * SECOND if reading.time is None else reading.time)
             cells.extend(reading.values)

@@ -29,7 +29,7 @@ WAVEFORM_KINDS = ("fault", "forecast")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a table (CSV, TOA5, Excel) or a WAV file")
+    parser.add_argument("file", metavar="FILE", help="a table, a bench's, cart's or logger's own file, or WAV")
     parser.add_argument("--config", metavar="CONFIG", help="names, units, limits and models")
     parser.add_argument("--filter", metavar="NAME", help="one of: " + ", ".join(registry.names("filters")))
     parser.add_argument("--width", type=int, metavar="N", help="the filter's window, in samples")
@@ -72,13 +72,19 @@ def _open_source(args: argparse.Namespace, settings: "Settings") -> Any:
         from gaugewatch.desk.replay.waveforms import open_waveform
 
         return open_waveform(args, settings)
-    return tables.open_table(args.file, args)
+    channels = settings["channels"]
+    calibrated = [name for name, options in channels.items() if options.keys() & {"gain", "offset"}]
+    wanted = [options.get("column", name) for name, options in channels.items() if not options.get("ignore")]
+    wanted += [name for spec in settings["models"] for name in registry.build("models", spec).needs]
+    return tables.open_table(args.file, args, "\n".join(wanted), calibrated)
 
 
 def _fit_to_source(settings: "Settings", source: Any, file: str) -> None:
     """A file is one source with known columns: report a config that names others."""
     settings["ports"] = []
     channels = settings["channels"]
+    for options in [settings["defaults"], *channels.values()] * getattr(source, "sparse", False):
+        options.setdefault("sparse", True)
     for name, options in channels.items():
         options.pop("port", None)
         column = options.get("column", name)

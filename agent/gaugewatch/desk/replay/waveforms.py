@@ -17,7 +17,7 @@ from gaugewatch.core.records import NAN, Reading
 from gaugewatch.core.signal.checks import SENTINELS
 from gaugewatch.desk import tables
 from gaugewatch.desk.replay.wav import Wav
-from gaugewatch.host.errors import UsageError, did_you_mean
+from gaugewatch.host.errors import UsageError, by_start, did_you_mean
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import Method, Settings
@@ -53,7 +53,7 @@ class Waveform:
         self.progress = lambda: file.tell() / length
         self._blocks = self._wav_blocks(wav, self._choose([f"ch{i + 1}" for i in range(wav.channels)]))
 
-    def read_table(self, path: str, table: tables.Table) -> None:
+    def read_table(self, path: str, table: tables.Source) -> None:
         self._path, self.progress = path, table.progress
         self._blocks = self._table_blocks(table, self._choose(table.names))
 
@@ -62,6 +62,7 @@ class Waveform:
             if len(names) > 1:
                 self.notes.append(f"took '{names[0]}' of {len(names)} columns; `column` under [waveform] picks another")
             return 0
+        self._column = by_start(self._column, names)
         if self._column not in names:
             raise UsageError(f"{self._path}: no column '{self._column}'; {did_you_mean(self._column, names)}")
         return names.index(self._column)
@@ -76,7 +77,7 @@ class Waveform:
         if wav.missing_samples():
             self.notes.append(f"truncated: {wav.missing_samples()} samples fewer than its header says")
 
-    def _table_blocks(self, table: tables.Table, column: int) -> Iterator[Block]:
+    def _table_blocks(self, table: tables.Source, column: int) -> Iterator[Block]:
         rows = iter(table)
         while readings := list(islice(rows, self._size)):
             samples = np.array([reading.values[column] for reading in readings])

@@ -2,83 +2,23 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
 from itertools import islice
 
 from gaugewatch.core.protocols.headers import split_unit
-from gaugewatch.desk.tables.cells import EMPTY, NUMBER, TEXT, TIME, VALUES, is_unit, kind_of, tidy
-from gaugewatch.desk.tables.grid import HEAD, Grid, Options, Unreadable
+from gaugewatch.desk.tables.block import Block, Row, head
+from gaugewatch.desk.tables.cells import NUMBER, TEXT
+from gaugewatch.desk.tables.grid import HEAD, Grid, Layout, Options, Unreadable
 from gaugewatch.desk.tables.times import is_time_name
 
 _MAX_HEADER_ROWS = 5
-_MAX_HEAD_CELLS = 100_000
+_SECTION = re.compile(r"\[[A-Z]\w{3,}( .*)?\]?")
 _PERSONAL = re.compile(
     r"(?i)((first|last|sur|vor|nach) ?name|(date of )?birth\w*|geburts\w+|sex|gender|geschlecht"
     r"|age|alter|weight|gewicht|height|größe)\b.{0,10}"
 )
 
 
-@dataclass
-class Layout:
-    """`names` and `units` cover the columns from `left` on. `right` is None unless details follow the table."""
-
-    first_line: int
-    names: list[str]
-    units: list[str]
-    left: int = 0
-    right: int | None = None
-    header_line: int = 0
-    header_rows: list[list[str]] = field(default_factory=list)
-    rank: tuple[bool, int] = (False, 0)  # among several tables: has a time column, number of values
-    notes: list[str] = field(default_factory=list)
-
-
-class _Row:
-    def __init__(self, number: int, cells: list[str]) -> None:
-        self.number, self.cells = number, cells
-        self.kinds = [kind_of(cell) for cell in cells]
-        self.values = self.columns(*VALUES)
-        self.filled = {i for i, cell in enumerate(cells) if cell.strip()}
-
-    def columns(self, *kinds: str) -> set[int]:
-        return {i for i, kind in enumerate(self.kinds) if kind in kinds}
-
-    def name(self, column: int) -> str:
-        text = tidy(self.cells[column]) if column < len(self.cells) else ""
-        return text.lstrip("# ") or text if column == 0 else text
-
-    def time_names(self) -> list[int]:
-        """The columns that it names like a time, unless it is a detail such as `Date, 2024-03-01`."""
-        named = [i for i in sorted(self.columns(TEXT)) if is_time_name(self.name(i))]
-        following = {i: [kind for kind in self.kinds[i + 1 :] if kind != EMPTY] for i in named}
-        return [i for i in named if TIME not in following[i][:2] and following[i] != [NUMBER]]
-
-    def holds_units(self) -> bool:
-        units = sum(is_unit(self.name(i)) for i in self.filled)
-        return units * 2 >= len(self.filled)
-
-    def is_rule(self) -> bool:
-        """Dashes under the names, as a line or for want of units."""
-        return not "".join(self.cells).strip("- ")
-
-    def holds_data(self) -> bool:
-        """A row of units may have a 1 for a ratio."""
-        ones = all(self.name(i) == "1" for i in self.values)
-        return bool(self.values) and not (ones and any(is_unit(self.name(i)) for i in self.columns(TEXT)))
-
-
-def _head(grid: Grid, start: int) -> list[_Row]:
-    rows, size = [], 0
-    for number, cells in islice((line for line in grid.lines() if line[0] >= start), HEAD):
-        if "".join(cells).strip():
-            rows.append(_Row(number, cells))
-            size += len(rows[-1].filled)
-        if size > _MAX_HEAD_CELLS:
-            break
-    return rows
-
-
-def _are_details(rows: list[_Row], columns: set[int], set_apart: bool) -> bool:
+def _are_details(rows: list[Row], columns: set[int], set_apart: bool) -> bool:
     """Whether the columns hold labels and their values rather than a part of the table whose header is rows[0]."""
     used = [n for n, row in enumerate(rows) if row.filled & columns]
     labels = {row.name(i) for row in rows[1:] for i in row.columns(TEXT) & columns}
@@ -90,7 +30,7 @@ def _are_details(rows: list[_Row], columns: set[int], set_apart: bool) -> bool:
     return set_apart and (used[-1] < len(rows) / 2 or len(labels) >= len(used) - 1)
 
 
-def _span(rows: list[_Row], time: int) -> tuple[int, int | None]:
+def _span(rows: list[Row], time: int) -> tuple[int, int | None]:
     """The table's columns, without the blocks of details on either side."""
     used = set().union(*(row.filled for row in rows))
     left = time if _are_details(rows, set(range(time)), not used.issuperset(range(time))) else 0
@@ -98,7 +38,7 @@ def _span(rows: list[_Row], time: int) -> tuple[int, int | None]:
     return left, gap if _are_details(rows, {i for i in used if i > gap}, True) else None
 
 
-def _timed_headers(rows: list[_Row]) -> list[tuple[int, int, int]]:
+def _timed_headers(rows: list[Row]) -> list[tuple[int, int, int]]:
     """(weight, row, column) of each cell that is named like a time and has values below it."""
     found: dict[tuple[str, ...], tuple[int, int]] = {}
     weights = Counter[tuple[str, ...]]()
@@ -121,35 +61,65 @@ def _timed_headers(rows: list[_Row]) -> list[tuple[int, int, int]]:
     return [(weights[key], n, column) for key, (n, column) in found.items()]
 
 
-def _untimed_header(rows: list[_Row]) -> int | None:
-    """Of the rows of text that name the values below them, the one with most values."""
-    found: dict[object, int] = {}
-    weights = Counter[object]()
-    key: object = None
-    start = 0
-    for n, row in enumerate(rows):
-        if row.values and start < n:
-            columns = set().union(*(below.values for below in rows[n : n + 3]))
-            stack = range(max(start, n - _MAX_HEADER_ROWS), n)
-            named = {i: len({rows[i].name(c) for c in rows[i].columns(TEXT) & columns}) for i in stack}
-            covering = [i for i in stack if named[i] and len(rows[i].filled & columns) * 2 > len(columns)]
-            # Text amid rows of one shape is a row of error markers.
-            amid = start > 0 and rows[start - 1].values == row.values and rows[start - 1].filled == row.filled
-            if covering and not (amid and (max(named.values()) == 1 or weights[key] >= 3 * len(columns))):
-                best = max(covering, key=lambda i: (not rows[i].holds_units(), named[i], i))
-                key = tuple(rows[best].cells)
-                found.setdefault(key, best)
-        if row.values:
-            weights[key] += len(row.values)
-            start = n + 1
-    return found.get(max(weights, key=lambda key: weights[key] * (1 if key else 0.1), default=None))
+def _is_setting(row: Row, between_blanks: bool) -> bool:
+    """`Range = 50 m` and `[Data]` may have as many words as a table has columns."""
+    marked = any(cell in ("=", ":", "*END*") or (between_blanks and cell[:1] == "=") for cell in row.cells)
+    return marked or bool(_SECTION.fullmatch(row.name(0)))
 
 
-def _under_header(rows: list[_Row], time: int | None) -> Layout:
+def _fits(header: int, rows: list[Row], block: Block, between_blanks: bool) -> bool:
+    """Whether that row stands right above the block, and names more than half of its columns."""
+    row, between = rows[header], rows[header + 1 : block.start]
+    strangers = [other for other in between if other.holds_data() and len(other.cells) != len(row.cells)]
+    if _is_setting(row, between_blanks) or len(strangers) > 1 or (between_blanks and len(between) >= _MAX_HEADER_ROWS):
+        return False
+    named = {i for other in [row, *between[:1]] for i in other.filled & block.columns}
+    return between_blanks or 2 * len(named) > len(block.columns)
+
+
+def _header_above(rows: list[Row], block: Block, between_blanks: bool) -> int | None:
+    """Of the rows of text right above the block, the one that names most of its columns."""
+    stack: list[int] = []
+    n = block.start
+    while n and len(stack) < _MAX_HEADER_ROWS:
+        n -= 1
+        if not rows[n].holds_data():
+            stack.append(n)
+        elif len(rows[n].cells) != block.width or (stack and not _are_errors(rows[stack[0]], block)):
+            break
+    named = {n: len({rows[n].name(i) for i in rows[n].columns(TEXT) & block.columns}) for n in stack}
+    fitting = [n for n in stack if named[n] and len(rows[n].filled & block.columns) * 2 > len(block.columns)]
+    fitting = [n for n in fitting if len(rows[n].cells) == block.width or not between_blanks]
+    fitting = [n for n in fitting if not _is_setting(rows[n], between_blanks)]
+    return max(fitting, key=lambda n: (not rows[n].holds_units(), named[n], n), default=None)
+
+
+def _are_errors(row: Row, block: Block) -> bool:
+    return len({row.name(i) for i in row.columns(TEXT) & block.columns}) < min(2, len(block.columns))
+
+
+def _unbracketed(unit: str) -> str:
+    """`[m]` is m, but `L(btps)` and `(mL/min)/kg` keep theirs."""
+    whole = re.fullmatch(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)", unit)
+    return "" if not unit.strip("-") else whole[1] or whole[2] or "" if whole else unit
+
+
+def _complete_from_above(layout: Layout, above: list[Row]) -> None:
+    """Some loggers write names, units, and then other names, of which some are empty."""
+    width = len(layout.names)
+    if not above or any(layout.units) or not len(above[-1].cells) == width > 1 or above[-1].values:
+        return
+    if above[-1].holds_units() and len(above[-1].filled) * 2 > width:
+        layout.units = [_unbracketed(above[-1].name(i)) for i in range(width)]
+        if above[1:] and len(above[-2].cells) == width:
+            layout.names = [name or above[-2].name(i) for i, name in enumerate(layout.names)]
+
+
+def _under_header(rows: list[Row], time: int | None) -> Layout:
     """The layout of the table whose names are in rows[0]."""
     left, right = (0, None) if time is None else _span(rows, time)
     if left or right:
-        rows = [row for row in (_Row(row.number, row.cells[left:right]) for row in rows) if row.filled]
+        rows = [row for row in (Row(row.number, row.cells[left:right]) for row in rows) if row.filled]
     start = next((n for n, row in enumerate(rows) if n and row.holds_data()), None)
     if start is None:
         raise Unreadable(f"no data below the header in line {rows[0].number}")
@@ -163,7 +133,7 @@ def _under_header(rows: list[_Row], time: int | None) -> Layout:
         lower = above.pop(0)  # the upper row names groups of columns
         names = [lower.name(i) or names[i] for i in columns]
     if above and (above[0].holds_units() or len(above[0].filled) > 1):
-        units = [above[0].name(i).strip("[]()") if above[0].name(i).strip("-") else "" for i in columns]
+        units = [_unbracketed(above[0].name(i)) for i in columns]
     for i in columns:
         name, unit = split_unit(names[i])
         if not units[i] or unit == units[i] or names[i].endswith("]"):
@@ -171,45 +141,75 @@ def _under_header(rows: list[_Row], time: int | None) -> Layout:
     repeated = [row.cells for row in heading if not row.is_rule()]  # further down, dashes are missing values
     layout = Layout(heading[-1].number + 1, names, units, left, right, rows[0].number, repeated)
     layout.rank = (time is not None, sum(len(row.values) for row in rows[start:]))
-    if sum(max(row.columns(NUMBER), default=0) >= len(names) for row in body) * 2 > len(body):
+    wider = sum(max(row.columns(NUMBER), default=0) >= len(names) for row in body) * 2 > len(body)
+    if wider and len(body) > 2 and all(row.cells[0].strip() == str(n) for n, row in enumerate(body, 1)):
+        layout.names, layout.units = ["", *names], ["", *units]  # R numbers the rows, and gives that column no name
+    elif wider:
         raise Unreadable(
             f"line {body[0].number} has more numbers than line {rows[0].number} has names. If commas are both the "
-            "separator and the decimal mark, export it again; otherwise give --separator or --header-line"
+            "separator and the decimal mark, export it again; otherwise --header-line 0 numbers the columns"
         )
     if left or right:
         layout.notes.append("ignored the details beside the table")
     return layout
 
 
-def _without_header(rows: list[_Row]) -> Layout:
-    shapes = Counter(len(row.cells) for row in rows if row.values)
-    if not shapes:
+def _without_header(rows: list[Row], block: Block) -> Layout:
+    if not block.columns:
         raise Unreadable(f"no rows of numbers (looked in the first {HEAD} lines)" if rows else "it is empty")
-    width = shapes.most_common(1)[0][0]
-    body = [row for row in rows if len(row.cells) == width and (row.values or not row.columns(TEXT))]
-    return Layout(body[0].number, [""] * width, [""] * width, rank=(False, sum(len(row.values) for row in body)))
+    width, start = block.width, block.start
+    while start and len(rows[start - 1].cells) == width and not rows[start - 1].columns(TEXT) & block.columns:
+        start -= 1
+    rank = False, sum(len(row.values) for row in rows[start:])
+    return Layout(rows[start].number, [""] * width, [""] * width, rank=rank)
+
+
+def _by_time_column(rows: list[Row], between_blanks: bool) -> tuple[int, int] | None:
+    """The header's row and its time column, if one with several values under it fits the block that they are in."""
+    for weight, header, time in sorted(_timed_headers(rows), key=lambda found: -found[0]):
+        left, right = _span(rows[header:], time)
+        below = [Row(row.number, row.cells[left:right]) for row in rows[header:]] if left or right else rows[header:]
+        below = below[:1] + [row for row in below[1:] if row.filled]
+        block = Block(below[1:], between_blanks)
+        block.start += 1
+        # A date among the details above a table is not the table.
+        is_detail = weight == 1 and sum(bool(row.values) for row in below[1:]) > 1
+        if not is_detail and _fits(0, below, block, between_blanks):
+            return header, time
+    return None
+
+
+def _find(rows: list[Row], between_blanks: bool) -> Layout:
+    if timed := _by_time_column(rows, between_blanks):
+        return _under_header(rows[timed[0] :], timed[1])
+    block = Block(rows, between_blanks)
+    header = _header_above(rows, block, between_blanks)
+    layout = _without_header(rows, block) if header is None else _under_header(rows[header:], None)
+    body = [row for row in rows if row.number >= (layout.header_line or layout.first_line) and row.values]
+    labelled = sum(min(row.filled) not in row.values for row in body) * 2 > len(body)
+    if any(_PERSONAL.fullmatch(row.name(i)) for row in (rows if labelled else body) for i in row.columns(TEXT)):
+        raise Unreadable("a list of details, but no table of measurements; --header-line says where one starts")
+    return layout
 
 
 def find_layout(grid: Grid, options: Options) -> Layout:
-    rows = _head(grid, options.header_line or 0)
+    """The block of data decides. A header is taken only if it fits that block."""
+    rows, between_blanks = head(grid, options.header_line or 0), grid.separator == " "
     if options.header_line:
         if not rows or rows[0].number != options.header_line:
             raise Unreadable(f"--header-line: line {options.header_line} is empty or not there")
-        return _under_header(rows, next(iter(rows[0].time_names()), None))
-    if options.header_line == 0:
-        return _without_header(rows)
-    weight, header, time = max(_timed_headers(rows), key=lambda found: found[0], default=(0, 0, 0))
-    untimed = _untimed_header(rows)
-    # A date among the details above a table is not the table.
-    if weight > 1 or (weight and (untimed is None or untimed <= header + 1)):
-        layout = _under_header(rows[header:], time)
+        layout = _under_header(rows, next(iter(rows[0].time_names()), None))
+        rows = head(grid, 0)
+    elif options.header_line == 0:
+        layout = _without_header(rows, Block(rows, between_blanks))
     else:
-        layout = _without_header(rows) if untimed is None else _under_header(rows[untimed:], None)
-        body = [row for row in rows if row.number >= (layout.header_line or layout.first_line) and row.values]
-        labelled = sum(min(row.filled) not in row.values for row in body) * 2 > len(body)
-        if any(_PERSONAL.fullmatch(row.name(i)) for row in (rows if labelled else body) for i in row.columns(TEXT)):
-            raise Unreadable("a list of details, but no table of measurements; --header-line says where one starts")
+        layout = _find(rows, between_blanks)
     top = layout.header_line or layout.first_line
-    if rows[0].number < top and rows[0].name(0) != "TOA5":
-        layout.notes.append(f"ignored what is above line {top}; if the table starts elsewhere, give --header-line")
+    above = [row for row in rows if row.number < top]
+    layout.above = [" ".join(row.cells).strip() for row in above]
+    if layout.header_line and not (layout.left or layout.right):
+        _complete_from_above(layout, above)
+    if above and options.header_line is None and above[0].name(0) != "TOA5":
+        numbered = "no line above it fits it as a header, so the channels are numbered; " * (not layout.header_line)
+        layout.notes.append(f"ignored what is above line {top}; {numbered}--header-line says where the names are")
     return layout

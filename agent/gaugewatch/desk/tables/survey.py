@@ -2,14 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
 
 from gaugewatch.core.protocols import stamps
 from gaugewatch.core.protocols.headers import is_unit
 from gaugewatch.core.protocols.spellings import without_unit
-from gaugewatch.desk.tables.cells import EMPTY, MARKER, NUMBER, TEXT, TIME, kind_of, spelled
+from gaugewatch.desk.tables.cells import EMPTY, MARKER, NUMBER, TEXT, TIME, kind_of, plain, spelled
 from gaugewatch.desk.tables.grid import HEAD, Line
+from gaugewatch.desk.tables.orders import Orders
 
 _FEW = 8
+_KEPT = 100  # cells of each column
 _COMPASS = ("N", "S", "W")  # 52.5 N is a position
 
 
@@ -20,9 +23,8 @@ class Column:
         self.examples: dict[str, list[str]] = {NUMBER: [], TIME: [], TEXT: [], MARKER: []}
         self.marks = Counter[str]()  # cells that only this decimal mark explains
         self.either_mark: tuple[int, str] | None = None  # the first cell like 1,234, and its line
-        self.orders = {"dmy", "mdy", "ymd"}
-        self.either_order: tuple[int, str] | None = None  # the first date like 01/02/2024
-        self.dates: list[str] = []
+        self.orders = Orders()
+        self.head: list[str] = []  # its first cells
         self.has_clock = False  # other than midnight
 
     def bare(self, cell: str) -> str:
@@ -48,16 +50,18 @@ class Column:
                 self.either_mark = self.either_mark or (line, cell.strip())
         elif kind == TIME and (match := stamps.stamp(cell)):
             self.has_clock |= bool(match.clock.strip("0:.,"))
-            if match.date and match.date not in self.dates[-1:]:
-                self._see_date(line, match.date)
+            if match.date:
+                self.orders.see(line, match.date)
 
-    def _see_date(self, line: int, date: str) -> None:
-        self.dates = [*self.dates[-_FEW:], date]
-        orders = stamps.orders_of(date) & self.orders
-        if orders:  # a date that fits no order is a bad row, and no evidence
-            self.orders = orders
-            if not self.either_order and not stamps.same_in_every_order(date, orders - {"ymd"} or orders):
-                self.either_order = (line, date)
+    def numbers(self) -> list[float]:
+        """Of its first cells."""
+        mark = self.marks.most_common(1)[0][0] if self.marks else "."
+        return [float(number) for cell in self.head if (number := plain(self.bare(cell), mark))]
+
+    def rises(self) -> bool:
+        """Whether it behaves like a time: it never falls, and mostly moves."""
+        steps = [b - a for a, b in pairwise(self.numbers())]
+        return self.kind() == NUMBER and bool(steps) and min(steps) >= 0 and steps.count(0) * 2 <= len(steps)
 
     def kind(self) -> str:
         counts, examples = self.counts, self.examples
@@ -73,7 +77,7 @@ class Column:
         if kind == NUMBER:
             return self.either_mark is not None and not self.marks
         if kind == TIME:
-            return self.either_order is not None and {"dmy", "mdy"} <= self.orders
+            return self.orders.is_open()
         return len(self.examples[TEXT]) < _FEW
 
 
@@ -83,10 +87,11 @@ def survey(lines: Iterable[Line], names: list[str], units: list[str]) -> list[Co
     for count, (line, cells) in enumerate(lines, 1):
         for column in watched:
             cell = cells[column.index] if column.index < len(cells) else ""
+            column.head += [cell] * (count <= _KEPT and bool(cell.strip()))
             if cell and (count < HEAD or cell != latest[column.index]):
                 latest[column.index] = cell
                 column.see(line, cell)
-        if count % 100 == 0:
+        if count % _KEPT == 0:
             watched = [c for c in watched if c.unsettled() or (count < HEAD and not c.marks)]
             if not watched:
                 break

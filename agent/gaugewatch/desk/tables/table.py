@@ -6,11 +6,13 @@ from collections.abc import Iterator
 
 from gaugewatch.core.protocols.headers import distinct, split_unit
 from gaugewatch.core.records import NAN, Reading
+from gaugewatch.desk.tables import hints, roles
 from gaugewatch.desk.tables.cells import EMPTY, MARKER, NUMBER, TEXT, VALUES, kind_of, plain, tidy
-from gaugewatch.desk.tables.clock import Clock, could_be_time, time_columns
+from gaugewatch.desk.tables.clock import Clock
 from gaugewatch.desk.tables.grid import Grid, Line, Options, Unreadable
 from gaugewatch.desk.tables.layout import find_layout
 from gaugewatch.desk.tables.survey import Column, survey
+from gaugewatch.desk.tables.time_columns import could_be_time, time_columns
 from gaugewatch.desk.tables.times import is_time_name
 
 _LINES_SHOWN = 5
@@ -22,7 +24,8 @@ class Table:
 
     def __init__(self, grid: Grid, options: Options) -> None:
         self._grid, self._options = grid, options
-        self._layout = layout = find_layout(grid, options)
+        self._layout = layout = grid.layout or find_layout(grid, options)
+        self.sparse = grid.sparse
         self._notes = grid.notes + layout.notes
         self._counts = Counter[str]()
         self._places: dict[str, list[int]] = {}
@@ -32,22 +35,34 @@ class Table:
                 f"line {layout.header_line} has more words than there are columns; take the blanks out of the names, "
                 "or give --header-line 0"
             )
-        timing = time_columns(columns, options)
-        others = [c for c in columns if c not in timing and not (timing and could_be_time(c))]
-        channels = [c for c in others if c.kind() in (NUMBER, MARKER) and (c.name or not layout.header_line)]
+        own = roles.own_output(columns, options)
+        if own:
+            columns[0].unit = "s"
+        timing = time_columns(columns[:1] if own else columns, options)
+        self._channels = channels = own or self._choose([c for c in columns if c not in (timing or ())], bool(timing))
         if not channels:
             raise Unreadable("no column of numbers; if there is one, give --separator or --header-line")
-        self._clock = Clock(timing, self._mark(timing[0]), options, self._notes) if timing else None
-        self._channels, self._indices = channels, [column.index for column in channels]
+        self._clock = timing and Clock(timing, columns, layout.above, self._mark(timing.main), options, self._notes)
+        self._indices = [column.index for column in channels]
         self._marks = [self._mark(column) for column in channels]
         self.names = distinct([column.name for column in channels])
-        self.units = {name: column.unit for name, column in zip(self.names, channels, strict=True) if column.unit}
-        ignored = [c for c in columns if c not in channels and c not in timing and (c.name or c.counts)]
+        units = [hints.unit_of(column.name, column.unit, layout.above) for column in channels]
+        self.units = {name: unit for name, unit in zip(self.names, units, strict=True) if unit}
         if not timing and not options.time_column and any(is_time_name(name) and name != "t" for name in self.names):
             self._notes.append("the time's unit is not one of us, ms, s, min, h and d, so the rows are numbered")
-        if ignored:
+
+    def _choose(self, columns: list[Column], timed: bool) -> list[Column]:
+        """The channels among the columns that are not the time."""
+        named = bool(self._layout.header_line)
+        numeric = [c for c in columns if c.kind() == NUMBER or (c.kind() == MARKER and (c.name or not named))]
+        spare = [c for c in numeric if named and roles.counts_rows(c)]
+        spare += [c for c in numeric if timed and (could_be_time(c) or roles.is_another_time(c))]
+        channels = [c for c in numeric if c not in spare or roles.is_mentioned(c, self._options)]
+        channels = channels or [c for c in numeric if not could_be_time(c)]
+        if ignored := [c for c in columns if c not in channels and (c.name or c.counts)]:
             listed = ", ".join(map(self._label, ignored))
-            self._notes.append(f"ignored the columns without a name or without measurements: {listed}")
+            self._notes.append(f"ignored the columns of text, row counters and further times: {listed}")
+        return channels
 
     @property
     def notes(self) -> list[str]:
@@ -89,7 +104,8 @@ class Table:
     def _body(self) -> Iterator[Line]:
         """The lines below the header, without empty ones. In a table of one column, those are missing values."""
         layout = self._layout
-        first, left, right, lone = layout.first_line, layout.left, layout.right, len(layout.names) == 1
+        first, left, right = layout.first_line, layout.left, layout.right
+        lone = len(layout.names) == 1 and not self._grid.layout
         previous, spacing = 0, 2
         for line, cells in self._grid.lines():
             if left or right:
@@ -162,7 +178,7 @@ class Table:
     def _checked(self, line: int, cells: list[str], values: list[float]) -> list[float]:
         """Numbers beyond the last column mean that lines ran together or that cells moved."""
         width = len(self._layout.names)
-        if len(cells) <= self._indices[-1] or (len(cells) < width and line == self._grid.unended):
+        if len(cells) <= max(self._indices) or (len(cells) < width and line == self._grid.unended):
             self._tally(line, "too few cells; the rest was read as missing")
         elif self._columns[-1].kind() != TEXT and any(kind_of(cell) in VALUES for cell in cells[width:]):
             self._tally(line, "too many cells; all were read as missing")

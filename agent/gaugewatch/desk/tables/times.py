@@ -13,9 +13,17 @@ from gaugewatch.desk.tables.grid import Unreadable
 _EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?Z?", re.ASCII)
-_MORE_NAMES = re.compile(r"(?i)\b(mess|test|sample|elapsed|local|log|unix)[ _]?(?=zeit|datum|time|date)|punkt$| und\b")
-_UNIT_WORDS = {"s": "seconds? secs sek sekunden", "ms": "msec milliseconds?", "min": "minutes? minuten"}
-_UNIT_WORDS["h"] = "hours? hrs? std stunden"
+_MORE_NAMES = re.compile(
+    r"(?i)\b(mess|test|sample|elapsed|local|log|unix|device|relative|rel\.?|absolute|abs\.?|gps|system|session)[ _]?"
+    r"(?=zeit|datum|time|date)|punkt$| und\b| and\b| in\b| (passed|since start)\b"
+)
+_OTHER_NAMES = re.compile(r"(?i)^(temps|tiempo|tijd|laufzeit|x_value|e\.?t\.?(?= ?[\[(]))(?![a-z])")
+_UNIT_WORDS = {
+    "s": r"sec\.ms seconds? secs sek sekunden",
+    "ms": "msec milliseconds? millis",
+    "min": "minutes? minuten mins",
+}
+_UNIT_WORDS |= {"h": "hours? hrs? std stunden", "us": "usec microseconds?"}
 
 
 def is_time(cell: str) -> bool:
@@ -29,12 +37,20 @@ def is_time_name(name: str) -> bool:
 
 def unit_of(name: str, unit: str) -> int:
     """Microseconds per unit of a number in this column, or 0 if it is not named like a time."""
-    name, unit = _MORE_NAMES.sub("", name), "" if unit == "TS" else unit  # TOA5's word for a timestamp
+    name, unit = (
+        _MORE_NAMES.sub("", _OTHER_NAMES.sub("time", name)),
+        "" if unit == "TS" else unit,
+    )  # TOA5's word for a timestamp
     if time_unit(name) and (":" in unit or unit.lower() in ("d", "day", "days", "tage")):
         return DAY  # a spreadsheet keeps h:mm:ss as a fraction of a day
     for short, words in _UNIT_WORDS.items():
         name, unit = (re.sub(rf"(?i)\b({words.replace(' ', '|')})\b", short, text) for text in (name, unit))
     return time_unit(f"{name} {unit}")
+
+
+def lone_unit(name: str) -> int:
+    """Microseconds per unit if the name is nothing but a unit of time, spelled out, as `Seconds` is."""
+    return unit_of("time", name) if len(name) > 2 and ":" not in name and not is_time_name(name) else 0
 
 
 def read_stamp(cell: str, order: str, minutes_first: bool) -> tuple[int, bool]:
@@ -48,6 +64,8 @@ def read_stamp(cell: str, order: str, minutes_first: bool) -> tuple[int, bool]:
 
 
 def read_formatted(cell: str, pattern: str) -> tuple[int, bool]:
+    if pattern in ("%M:%S", "%H:%M"):  # a stopwatch goes on where strptime's fields end
+        return read_stamp(cell, "ymd", pattern == "%M:%S")
     moment = datetime.strptime(cell.strip(), pattern)
     if moment.tzinfo:
         return (moment - _EPOCH.replace(tzinfo=UTC)) // _MICROSECOND, True

@@ -3,10 +3,11 @@
 import datetime as dt
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
+from gaugewatch.desk.tables.formats import oxysoft
 from gaugewatch.desk.tables.grid import MAX_COLUMNS, Grid, Line, Options, Unreadable
 from gaugewatch.desk.tables.layout import find_layout
 from gaugewatch.host.errors import require
@@ -14,16 +15,10 @@ from gaugewatch.host.errors import require
 # A sheet is held in memory whole, with every empty cell inside its bounds.
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_CELLS = 50_000_000
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
 
 
-def is_workbook(file: BinaryIO) -> bool:
-    start = file.read(4)
-    file.seek(0)
-    return start in (_ZIP, _OLE)
-
-
-def _text(value: Any) -> str:
+def cell_text(value: Any) -> str:
     if isinstance(value, float):
         # A fourth decimal keeps a true number from looking like text with a point between thousands.
         return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value).removesuffix(".0"))
@@ -71,32 +66,40 @@ class SheetGrid(Grid):
         with _reading():
             for number, row in enumerate(self._sheet.iter_rows() if self._sheet.height else (), 1):
                 self._line = number
-                yield number, [_text(value) for value in row]
+                yield number, [cell_text(value) for value in row]
 
     def progress(self) -> float:
         return min(1.0, self._line / (self._sheet.total_height + 1))
 
 
-def best_sheet(file: BinaryIO, options: Options) -> SheetGrid:
-    """The sheet that was asked for, or else the one with the largest table, those with a time column first."""
+def read(file: BinaryIO, options: Options) -> Grid:
     calamine = require("python_calamine", "excel")
     with _reading():
         _check_size(file)
         book = calamine.CalamineWorkbook.from_filelike(file)
-        numbers = range(1, len(book.sheet_names) + 1)
-        if options.sheet is not None:
-            named = [n for n in numbers if book.sheet_names[n - 1] == options.sheet]
-            named += [n for n in numbers if str(n) == options.sheet]
-            if not named:
-                raise Unreadable(f"--sheet: no such sheet; give its name or a number from 1 to {len(numbers)}")
-            return SheetGrid(book.get_sheet_by_index(named[0] - 1))
+
+    def sheet(number: int) -> Grid:
+        with _reading():
+            grid = SheetGrid(book.get_sheet_by_index(number - 1))
+        return (options.header_line is None and oxysoft.recognised(grid)) or grid
+
+    return best_sheet(book.sheet_names, sheet, options)
+
+
+def best_sheet(names: list[str], sheet: Callable[[int], Grid], options: Options) -> Grid:
+    """The sheet that was asked for, or else the one with the largest table, those with a time column first."""
+    numbers = range(1, len(names) + 1)
+    if options.sheet is not None:
+        named = [n for n in numbers if names[n - 1] == options.sheet] + [n for n in numbers if str(n) == options.sheet]
+        if not named:
+            raise Unreadable(f"--sheet: no such sheet; give its name or a number from 1 to {len(numbers)}")
+        return sheet(named[0])
     ranks, problems = {}, []
     best = None
     for number in numbers:
         try:
-            with _reading():
-                grid = SheetGrid(book.get_sheet_by_index(number - 1))
-            ranks[number] = find_layout(grid, options).rank
+            grid = sheet(number)
+            ranks[number] = (True, MAX_CELLS) if grid.layout else find_layout(grid, options).rank
         except Unreadable as error:
             problems.append(f"sheet {number}: {error}")
             continue

@@ -1,0 +1,52 @@
+"""Which columns of numbers are no measurements: row counters, further times, and gaugewatch's own estimates."""
+
+import re
+from itertools import pairwise
+
+from gaugewatch.desk.tables.cells import TIME
+from gaugewatch.desk.tables.grid import Options
+from gaugewatch.desk.tables.survey import Column
+from gaugewatch.desk.tables.times import is_time_name, lone_unit
+
+_COUNTER = re.compile(
+    r"(?i)|#|n|i|id|no\.?|nr\.?|lfd\.? ?nr\.?|num(ber)?|idx|index|unnamed: 0|x?\.*1?"
+    r"|(rec|record|row|line|sample|scan|reading|point|frame|log|data|zeile|messung)s?"
+    r"[ _]?(#|no\.?|nr\.?|num(ber)?|id|index)?"
+)
+_COMPUTED = ("filtered", "flag", "expected", "treated", "raw")
+_MOSTLY = 0.9
+
+
+def counts_rows(column: Column) -> bool:
+    """By its name and its values, since a measurement may rise by one for a while."""
+    numbers = column.numbers()
+    ones = sum(b - a == 1 for a, b in pairwise(numbers))
+    enough = len(numbers) > (2 if len(column.name) > 1 or column.name in ("", "#") else 9)
+    return enough and bool(_COUNTER.fullmatch(column.name)) and ones >= _MOSTLY * (len(numbers) - 1)
+
+
+def is_another_time(column: Column) -> bool:
+    return column.kind() == TIME or ((is_time_name(column.name) or bool(lone_unit(column.name))) and column.rises())
+
+
+def is_mentioned(column: Column, options: Options) -> bool:
+    name = re.escape(column.name)
+    return bool(name) and bool(re.search(rf"(?<![\w#]){name}(?!\w)", options.mentioned))
+
+
+def own_output(columns: list[Column], options: Options) -> list[Column] | None:
+    """If `replay --out` or `export` wrote the table, the columns with the readings, under their channels' names.
+
+    Where the config will apply a gain or an offset again, that is the column without them.
+    """
+    by_name = {column.name: column for column in columns}
+    channels = [c for c in columns if f"{c.name}_filtered" in by_name and f"{c.name}_flag" in by_name]
+    if not channels or columns[0].name != "time":
+        return None
+    computed = {f"{column.name}_{suffix}" for column in channels for suffix in _COMPUTED} | {"_flag"}
+    kept = []
+    for column in [c for c in columns[1:] if c.name not in computed or c in channels]:
+        name = column.name[1:] if re.match(r"'[-=+@]", column.name) else column.name
+        kept.append(by_name.get(f"{column.name}_raw", column) if name in options.calibrated else column)
+        kept[-1].name = name
+    return kept
