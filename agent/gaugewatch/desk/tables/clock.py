@@ -116,7 +116,7 @@ class Clock:
         given = self._options.time_format
         if not given and is_compact(column, 8, 12, 14, 10 * bool(re.search("(?i)dat[eu]", column.name))):
             return lambda cell: times.read_formatted(cell.strip().ljust(14, "0"), "%Y%m%d%H%M%S")
-        unit = times.unit_of(column.name, column.unit) or times.lone_unit(column.name) or SECOND
+        unit = times.unit_of(column.name, column.unit) or times.elapsed_unit(column.name, column.unit) or SECOND
         bare = unit == SECOND and column.unit in ("", "TS") and not re.search(r"(?i)sec|sek|\bs\b|_s$", column.name)
         if given == "excel" or (not given and bare and scale.counts_days(column, column.numbers(), self._notes)):
             return lambda cell: (times.read_day_number(plain(cell, mark) or ""), False)

@@ -11,6 +11,7 @@ from gaugewatch.desk.tables.grid import HEAD, Grid, Layout, Options, Unreadable
 from gaugewatch.desk.tables.times import is_time_name
 
 _MAX_HEADER_ROWS = 5
+_NO_NAMES = ("=", ":", "*END*", "of", "the", "and", "for", "from", "with", "der", "des", "und", "von", "vom")
 _SECTION = re.compile(r"\[[A-Z]\w{3,}( .*)?\]?")
 _PERSONAL = re.compile(
     r"(?i)((first|last|sur|vor|nach) ?name|(date of )?birth\w*|geburts\w+|sex|gender|geschlecht"
@@ -62,19 +63,19 @@ def _timed_headers(rows: list[Row]) -> list[tuple[int, int, int]]:
 
 
 def _is_setting(row: Row, between_blanks: bool) -> bool:
-    """`Range = 50 m` and `[Data]` may have as many words as a table has columns."""
-    marked = any(cell in ("=", ":", "*END*") or (between_blanks and cell[:1] == "=") for cell in row.cells)
+    """`Range = 50 m`, `[Data]` and a sentence may have as many words as a table has columns."""
+    marked = any(cell in _NO_NAMES or (between_blanks and cell[:1] == "=") for cell in row.cells)
     return marked or bool(_SECTION.fullmatch(row.name(0)))
 
 
 def _fits(header: int, rows: list[Row], block: Block, between_blanks: bool) -> bool:
-    """Whether that row stands right above the block, and names more than half of its columns."""
+    """Whether that row stands right above the block, and names at least half of its columns."""
     row, between = rows[header], rows[header + 1 : block.start]
     strangers = [other for other in between if other.holds_data() and len(other.cells) != len(row.cells)]
     if _is_setting(row, between_blanks) or len(strangers) > 1 or (between_blanks and len(between) >= _MAX_HEADER_ROWS):
         return False
     named = {i for other in [row, *between[:1]] for i in other.filled & block.columns}
-    return between_blanks or 2 * len(named) > len(block.columns)
+    return between_blanks or 2 * len(named) + (len(row.cells) == block.width > 2) > len(block.columns)
 
 
 def _header_above(rows: list[Row], block: Block, between_blanks: bool) -> int | None:

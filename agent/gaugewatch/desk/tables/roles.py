@@ -1,12 +1,13 @@
-"""Which columns of numbers are no measurements: row counters, further times, and gaugewatch's own estimates."""
+"""What columns of numbers are for. Row counters, further times and gaugewatch's own estimates are no measurements."""
 
 import re
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import islice, pairwise
 
 from gaugewatch.desk.tables.cells import TIME
-from gaugewatch.desk.tables.grid import Options
+from gaugewatch.desk.tables.grid import Line, Options
 from gaugewatch.desk.tables.survey import Column
-from gaugewatch.desk.tables.times import is_time_name, lone_unit
+from gaugewatch.desk.tables.times import elapsed_unit, is_time_name
 
 _COUNTER = re.compile(
     r"(?i)|#|n|i|id|no\.?|nr\.?|lfd\.? ?nr\.?|num(ber)?|idx|index|unnamed: 0|x?\.*1?"
@@ -15,6 +16,7 @@ _COUNTER = re.compile(
 )
 _COMPUTED = ("filtered", "flag", "expected", "treated", "raw")
 _MOSTLY = 0.9
+_TURNS, _ROWS = 4, 500  # a few rows that share no channel with the row before are no accident
 
 
 def counts_rows(column: Column) -> bool:
@@ -26,7 +28,15 @@ def counts_rows(column: Column) -> bool:
 
 
 def is_another_time(column: Column) -> bool:
-    return column.kind() == TIME or ((is_time_name(column.name) or bool(lone_unit(column.name))) and column.rises())
+    named = is_time_name(column.name) or elapsed_unit(column.name, column.unit) > 0
+    return column.kind() == TIME or (named and column.rises())
+
+
+def take_turns(lines: Iterator[Line], channels: list[int]) -> bool:
+    """Whether the rows come from several instruments, each with its own times: no channel is in all of them."""
+    filled = [{i for i in channels if "".join(cells[i : i + 1]).strip()} for _, cells in islice(lines, _ROWS)]
+    turns = sum(bool(before and after) and not before & after for before, after in pairwise(filled))
+    return turns >= _TURNS
 
 
 def is_mentioned(column: Column, options: Options) -> bool:

@@ -25,7 +25,6 @@ class Table:
     def __init__(self, grid: Grid, options: Options) -> None:
         self._grid, self._options = grid, options
         self._layout = layout = grid.layout or find_layout(grid, options)
-        self.sparse = grid.sparse
         self._notes = grid.notes + layout.notes
         self._counts = Counter[str]()
         self._places: dict[str, list[int]] = {}
@@ -44,6 +43,7 @@ class Table:
             raise Unreadable("no column of numbers; if there is one, give --separator or --header-line")
         self._clock = timing and Clock(timing, columns, layout.above, self._mark(timing.main), options, self._notes)
         self._indices = [column.index for column in channels]
+        self.sparse = grid.sparse or roles.take_turns(self._body(), self._indices)
         self._marks = [self._mark(column) for column in channels]
         self.names = distinct([column.name for column in channels])
         units = [hints.unit_of(column.name, column.unit, layout.above) for column in channels]

@@ -42,10 +42,10 @@ def _chosen(columns: list[Column], wanted: str) -> Column:
 def time_columns(columns: list[Column], options: Options) -> TimeColumns | None:
     if options.time_column == "none":
         return None
-    named = [column for column in columns if times.is_time_name(column.name)]
+    named = [c for c in columns if times.is_time_name(c.name) or times.unit_of(c.name, c.unit)]
     found = [column for column in named if could_be_time(column) or options.time_format or compact_format(column)]
     found += [column for column in columns if column.kind() == TIME and column not in found]
-    found += [column for column in columns[:2] if times.lone_unit(column.name) and column.rises()]
+    found += [column for column in columns[:2] if times.elapsed_unit(column.name, column.unit) and column.rises()]
     if options.time_column:
         found.insert(0, _chosen(columns, options.time_column))
     if not found:

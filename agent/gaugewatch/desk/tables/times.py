@@ -15,9 +15,10 @@ _MICROSECOND = timedelta(microseconds=1)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?Z?", re.ASCII)
 _MORE_NAMES = re.compile(
     r"(?i)\b(mess|test|sample|elapsed|local|log|unix|device|relative|rel\.?|absolute|abs\.?|gps|system|session)[ _]?"
-    r"(?=zeit|datum|time|date)|punkt$| und\b| and\b| in\b| (passed|since start)\b"
+    r"(?=zeit|datum|time|date)|punkt$| und\b| and\b| in\b| (passed|since start)\b| [mdy]{6,8}$| hhmm(ss)?$"
 )
-_OTHER_NAMES = re.compile(r"(?i)^(temps|tiempo|tijd|laufzeit|x_value|e\.?t\.?(?= ?[\[(]))(?![a-z])")
+_OTHER_NAMES = re.compile(r"(?i)^(temps|tiempo|tijd|laufzeit|x_value)(?![a-z])")
+_SPANS = re.compile(r"(?i)time|zeit|dauer|duration|elapsed")
 _UNIT_WORDS = {
     "s": r"sec\.ms seconds? secs sek sekunden",
     "ms": "msec milliseconds? millis",
@@ -37,10 +38,9 @@ def is_time_name(name: str) -> bool:
 
 def unit_of(name: str, unit: str) -> int:
     """Microseconds per unit of a number in this column, or 0 if it is not named like a time."""
-    name, unit = (
-        _MORE_NAMES.sub("", _OTHER_NAMES.sub("time", name)),
-        "" if unit == "TS" else unit,
-    )  # TOA5's word for a timestamp
+    name = _MORE_NAMES.sub("", _OTHER_NAMES.sub("time", name))
+    unit = "" if unit == "TS" else unit  # TOA5's word for a timestamp
+    name = "time" if name == "ET" and unit else name  # without a unit of time, it is evapotranspiration
     if time_unit(name) and (":" in unit or unit.lower() in ("d", "day", "days", "tage")):
         return DAY  # a spreadsheet keeps h:mm:ss as a fraction of a day
     for short, words in _UNIT_WORDS.items():
@@ -48,9 +48,15 @@ def unit_of(name: str, unit: str) -> int:
     return time_unit(f"{name} {unit}")
 
 
-def lone_unit(name: str) -> int:
-    """Microseconds per unit if the name is nothing but a unit of time, spelled out, as `Seconds` is."""
-    return unit_of("time", name) if len(name) > 2 and ":" not in name and not is_time_name(name) else 0
+def elapsed_unit(name: str, unit: str) -> int:
+    """Microseconds per unit if it may be an elapsed time, as `Seconds` and `Run time [s]` are if their values rise."""
+    words = re.sub(r"(?i)[ _](passed|elapsed|since start)$", "", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    *before, last = words.replace("_", " ").split() or [""]
+    if _SPANS.search(name) and (unit or before):
+        unit = unit or last
+    else:
+        unit = last if len(last) > 2 and not before else ""
+    return unit_of("time", unit) if unit and ":" not in unit and not is_time_name(unit) else 0
 
 
 def read_stamp(cell: str, order: str, minutes_first: bool) -> tuple[int, bool]:

@@ -1,6 +1,9 @@
 """ASAM MDF, versions 2 to 4, through asammdf. Times are the seconds since the recording began."""
 
+import contextlib
+import gc
 import logging
+import sys
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -39,10 +42,22 @@ def _group(mdf: Any, number: int, left_out: list[str]) -> Group:
     return Group([s.name for s in kept.values()], [s.unit or "" for s in kept.values()], rows, timed, part)
 
 
+def _open(asammdf: Any, file: BinaryIO) -> Any:
+    """At a damaged file the library prints its traceback, and fails again when its half-made object is freed."""
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        with contextlib.suppress(Exception), contextlib.redirect_stdout(None):
+            return asammdf.MDF(file, process_bus_logging=False)
+        gc.collect()
+        raise Unreadable("a damaged or cut-off MDF file")
+    finally:
+        sys.unraisablehook = hook
+
+
 def read(file: BinaryIO, options: Options) -> Source:
     asammdf = require("asammdf", "mdf")
     logging.getLogger("asammdf").disabled = True
     left_out: list[str] = []
     with reading("MDF"):
-        mdf = asammdf.MDF(file, process_bus_logging=False)
+        mdf = _open(asammdf, file)
         return Groups([_group(mdf, number, left_out) for number in range(len(mdf.groups))], "MDF", left_out)
