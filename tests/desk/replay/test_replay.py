@@ -59,3 +59,10 @@ def test_progress_shows_on_a_terminal_only(cli, recording):
     assert b"%" in os.read(master, 4096)
     os.close(master)
     os.close(slave)
+
+
+def test_a_file_without_a_readable_row_leaves_the_last_output_alone(cli, tmp_path):
+    (tmp_path / "in.csv").write_text("time,p\n1,2\n2,3\n")
+    (tmp_path / "out.csv").write_text("earlier")
+    assert cli("replay", tmp_path / "in.csv", "--time-format", "%Y-%j", "--out", tmp_path / "out.csv")[0] == 2
+    assert (tmp_path / "out.csv").read_text() == "earlier"

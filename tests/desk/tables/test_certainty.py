@@ -76,7 +76,9 @@ def test_milliseconds_in_a_column_and_a_date_without_a_clock(read):
     assert (table.names, table.times) == (("p",), [TEN - 36000, TEN + 0.25])
 
 
-@pytest.mark.parametrize("name", ["Seconds", "Elapsed Time (s)", "seconds passed", "ET (sec)", "Run Time [s]", "X_Value"])
+@pytest.mark.parametrize(
+    "name", ["Seconds", "Elapsed Time (s)", "seconds passed", "ET (sec)", "Run Time [s]", "X_Value"]
+)
 def test_elapsed_time_under_its_usual_names(read, name):
     assert read(f"{name},p\n" + rows("{i}.5,7")).times[:2] == [0.5, 1.5]
 
@@ -146,3 +148,49 @@ def test_rows_of_two_instruments_raise_no_missing_events(cli, tmp_path):
     text = "".join(f"{i},{value},\n" if i % 5 else f"{i},,{value}\n" for i, value in enumerate(values))
     (path := tmp_path / "a.csv").write_text("time,a,b\n" + text)
     assert "200 rows, 2 channels, 0 events" in cli("replay", path)[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [("100 ms", "0 5"), ("Time (Fract. Sec)", "0.0 0.5"), ("Fractional Seconds", ".000000 .500000"), ("ms", "0 500")],
+)
+def test_the_rest_of_a_second_joins_the_time(read, name, cells):
+    table = read(f"Date,Time,{name},p\n" + "".join(f"2024-03-01,10:00:00,{cell},7\n" for cell in cells.split()))
+    assert (table.names, table.times) == (("p",), [TEN, TEN + 0.5])
+
+
+def test_a_weather_station_with_names_on_two_lines_and_half_days_of_one_letter(read):
+    header = "\t\tTemp\tHi\tLow\tOut\tDew\nDate\tTime\tOut\tTemp\tTemp\tHum\tPt.\n"
+    table = read(header + "".join(f"2024-03-01\t{clock}\t1\t2\t3\t4\t5\n" for clock in ("10:00 a", "1:00p")))
+    assert table.names == ("Temp Out", "Hi Temp", "Low Temp", "Out Hum", "Dew Pt.")
+    assert table.times == [TEN, TEN + 3 * 3600]
+
+
+def test_a_time_of_day_in_an_unknown_form_is_not_dropped(read):
+    text = "Date,Time,p\n2024-03-01,10h00,1\n2024-03-01,10h30,2\n"
+    with pytest.raises(UsageError, match="--time-format for the date and the time"):
+        read(text)
+    assert read(text, "--time-format", "%Y-%m-%d %Hh%M").times == [TEN, TEN + 1800]
+
+
+@pytest.mark.parametrize(("offset", "hours"), [("-07:00:00", 7), ("02:00:00", -2), ("0.25", 0), ("3", 0)])
+def test_a_time_offset_is_a_zone_only_in_hours_and_minutes(read, offset, hours):
+    table = read(f"Time Offset = {offset}\n\nDate Time,p\n" + rows("2024-03-01 10:{i:02}:00,7"))
+    assert table.times[0] == TEN + hours * 3600
+
+
+def test_a_row_of_units_may_say_time_too(read):
+    table = read("No,Date Time,CH1,CH2,Alarm,Out\nNO.,Time,degC,V,A12,A34\n" + rows("{n},2024-03-01 10:{i:02},7,8,L,L"))
+    assert table.units == {"CH1": "degC", "CH2": "V"}
+
+
+def test_a_row_for_each_sensor_is_not_read_as_one_sensor(read):
+    with pytest.raises(UsageError, match="'sensor' names several sensors"):
+        read("time,sensor,value\n" + rows("{i},p,1.{i}\n{i},T,20.{i}"))
+    assert "may be that 'half' names" in read("time,half,T\n" + rows("{i},night,1.{i}\n{i}.5,day,20.{i}")).notes
+    assert "sensors" not in read("half,T\n" + rows("in,1.{i}\nout,1.{n}")).notes
+
+
+def test_a_finer_time_column_is_mentioned(read):
+    table = read("GPS Time,Device Time,p\n" + rows("2024-03-01 10:00:00,2024-03-01 10:00:00.{i:02},7"))
+    assert "'Device Time' tells more rows apart" in table.notes

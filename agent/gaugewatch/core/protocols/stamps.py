@@ -120,6 +120,7 @@ def stamp(cell: str) -> "Stamp | None":
     after, half = after.strip().lower(), ""
     if is_digits(after[-4:]) and after[-5:-4] in ("", " ") and len(after) >= 4:  # Sat Mar 14 08:00:00 2026
         before, after = before + " " + after[-4:], after[:-4].strip()
+    after += "m" * (after in ("a", "p"))  # as weather stations write it
     for word in ("am", "pm", "a.m.", "p.m.", "uhr"):
         if after.startswith(word):
             half, after = word[0].strip("u"), after[len(word) :].strip()

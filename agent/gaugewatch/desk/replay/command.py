@@ -5,6 +5,7 @@ import csv
 import sys
 from collections import Counter
 from contextlib import ExitStack
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -196,6 +197,8 @@ def main(args: argparse.Namespace) -> None:
     with ExitStack() as files:
         source = files.enter_context(_open_source(args, settings))
         _fit_to_source(settings, source, args.file)
+        readings = iter(source)
+        first = list(islice(readings, 1))  # a file that is refused here leaves earlier outputs as they are
         outputs = _Outputs(args, settings, files)
         for model in outputs.pipeline.models:
             for needed in model.needs:
@@ -203,7 +206,7 @@ def main(args: argparse.Namespace) -> None:
                     raise UsageError(f"{args.file}: a model needs '{needed}'; {did_you_mean(needed, source.names)}")
         progress = files.enter_context(Progress(Path(args.file).name))
         try:
-            for number, reading in enumerate(source, 1):
+            for number, reading in enumerate(chain(first, readings), 1):
                 reading.units = source.units
                 outputs.pipeline.feed("file", reading, number * SECOND if reading.time is None else reading.time)
                 if number % 256 == 0:

@@ -9,7 +9,7 @@ from gaugewatch.desk.tables import hints, scale, times
 from gaugewatch.desk.tables.cells import TIME, plain
 from gaugewatch.desk.tables.grid import Options, Unreadable
 from gaugewatch.desk.tables.survey import Column
-from gaugewatch.desk.tables.time_columns import TimeColumns, compact_format, is_compact
+from gaugewatch.desk.tables.time_columns import TimeColumns, compact_format, fraction_unit, is_compact
 
 Reader = Callable[[str], tuple[int, bool]]
 ToUtc = Callable[[int, int | None], int]
@@ -45,9 +45,18 @@ class Clock:
         self._period = 0  # after which times without a date start again
         self._read = self._reader(timing.main, columns, mark)
         self._read_clock = timing.clock and (_digits_reader(timing.clock) or _time_of_day)
+        self._joined = bool(timing.clock and re.search("%[HI]", options.time_format or ""))  # one format for both
+        self._fraction_unit = fraction_unit(timing.fraction) if timing.fraction else 0
         self._zones: dict[str, ToUtc] = {}  # by the text in the column of zones
         self._to_utc = times.to_utc(options.timezone) if options.timezone else self._stated_zone(above)
+        if not options.time_column and not (timing.clock or timing.fraction):
+            self._mention_finer(timing.main, columns)
         self.rewind()
+
+    def _mention_finer(self, main: Column, columns: list[Column]) -> None:
+        finest = max([main, *(c for c in columns if c.kind() == TIME)], key=lambda column: len(set(column.head)))
+        if finest is not main:
+            self._notes.append(f"'{finest.name}' tells more rows apart than '{main.name}'; --time-column chooses")
 
     def _stated_zone(self, above: list[str]) -> ToUtc | None:
         header = [f"{column.name} {column.unit}" for column in self._timing[:2] if column]
@@ -129,13 +138,14 @@ class Clock:
 
     def time_of(self, cells: list[str]) -> int:
         """Raises ValueError."""
-        main, clock, millis, zone = self._timing
-        time, zoned = self._read(cells[main.index])
-        if clock and self._read_clock and cells[clock.index].strip():  # a date without a time is its midnight
-            of_day, zoned = self._read_clock(cells[clock.index])
+        main, clock, fraction, zone = self._timing
+        of_clock = cells[clock.index].strip() if clock else ""
+        time, zoned = self._read(f"{cells[main.index].strip()} {of_clock}" if self._joined else cells[main.index])
+        if of_clock and self._read_clock and not self._joined:  # a date without a time is its midnight
+            of_day, zoned = self._read_clock(of_clock)
             time += of_day
-        if millis:
-            time += int(cells[millis.index].strip() or 0) * 1000
+        if fraction:
+            time += round(float(cells[fraction.index].strip().replace(",", ".") or 0) * self._fraction_unit)
         to_utc = self._zone_in_row(cells[zone.index]) if zone else self._to_utc
         previous = self._previous
         if self._period:

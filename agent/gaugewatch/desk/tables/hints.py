@@ -13,7 +13,7 @@ _AMERICAN = {"cst": -6, "cdt": -5, "ast": -4, "adt": -3, "akst": -9, "akdt": -8,
 _WITH_SUMMER_TIME = {"est/edt": "New_York", "cst/cdt": "Chicago", "mst/mdt": "Denver", "pst/pdt": "Los_Angeles"}
 _OFFSET = r"(?:GMT|UTC) ?[-+] ?\d\d?(?::?\d\d)?"
 _IN_NAME = re.compile(rf"(?i){_OFFSET}|[A-Z]{{3}}/[A-Z]{{3}}|(?<![a-z])(?:[A-Z]{{1,3}}[SDE]T|MES?Z|UTC|GMT)(?![a-z])")
-_ZONE_KEY = r"time ?zone|zeitzone|tz|(?:utc|gmt)[ _]?offset|offset from (?:utc|gmt)"
+_ZONE_KEY = r"time ?zone|zeitzone|tz|(?:utc|gmt|time)[ _]?offset|offset from (?:utc|gmt)"
 _ABOVE = re.compile(
     rf"(?i)\W*(?:(?:{_ZONE_KEY})\b[^:=]{{0,12}}?[\s:=,;]+(?P<stated>[^\s,;].*?)|[^=]*= *(?P<bare>{_OFFSET}))[\s,;]*"
 )
@@ -46,6 +46,11 @@ def zones_above(lines: list[str]) -> set[Zone | None]:
     zones: set[Zone | None] = set()
     for match in filter(None, map(_ABOVE.fullmatch, [line for line in lines if len(line) < 200])):
         text = match["stated"] or match["bare"]
+        if match[0].lstrip('" ').lower().startswith("time") and "offset" in match[0].lower():
+            text = text.removesuffix(":00") if text.count(":") == 2 else text
+            if not re.fullmatch(r"[-+]?\d\d:[034][05]", text):  # a delay, as benches have them
+                continue
+            text = text if text[0] in "+-" else "+" + text
         zone = zone_of(text)
         # Windows names a zone by its winter offset, as in (UTC-05:00) Eastern Time.
         zones.add(zone if zone is not None or re.match(r"\(UTC.*\) \w", text) else zone_in_header([text]))

@@ -6,7 +6,7 @@ from itertools import islice
 
 from gaugewatch.core.protocols.headers import split_unit
 from gaugewatch.desk.tables.block import Block, Row, head
-from gaugewatch.desk.tables.cells import NUMBER, TEXT
+from gaugewatch.desk.tables.cells import NUMBER, TEXT, is_unit
 from gaugewatch.desk.tables.grid import HEAD, Grid, Layout, Options, Unreadable
 from gaugewatch.desk.tables.times import is_time_name
 
@@ -114,6 +114,9 @@ def _complete_from_above(layout: Layout, above: list[Row]) -> None:
         layout.units = [_unbracketed(above[-1].name(i)) for i in range(width)]
         if above[1:] and len(above[-2].cells) == width:
             layout.names = [name or above[-2].name(i) for i, name in enumerate(layout.names)]
+    elif len(set(layout.names)) < width and 0 not in above[-1].filled and len(above[-1].filled) * 3 > 2 * width:
+        # The names are broken over two lines, as "Hi" above "Temp".
+        layout.names = [f"{above[-1].name(i)} {name}".strip() for i, name in enumerate(layout.names)]
 
 
 def _under_header(rows: list[Row], time: int | None) -> Layout:
@@ -176,8 +179,15 @@ def _by_time_column(rows: list[Row], between_blanks: bool) -> tuple[int, int] | 
         # A date among the details above a table is not the table.
         is_detail = weight == 1 and sum(bool(row.values) for row in below[1:]) > 1
         if not is_detail and _fits(0, below, block, between_blanks):
-            return header, time
+            return header - (header > 0 and _has_units_for(rows[header], rows[header - 1], block, time)), time
     return None
+
+
+def _has_units_for(row: Row, above: Row, block: Block, time: int) -> bool:
+    """Some loggers write `Time` in the row of units too."""
+    measured = [i for i in block.columns if i > time]
+    alike = len(above.cells) == len(row.cells) and time in above.time_names() and not above.values
+    return alike and bool(measured) and all(is_unit(row.name(i)) for i in measured)
 
 
 def _find(rows: list[Row], between_blanks: bool) -> Layout:

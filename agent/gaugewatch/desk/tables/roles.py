@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice, pairwise
 
-from gaugewatch.desk.tables.cells import TIME
+from gaugewatch.desk.tables.cells import TEXT, TIME, plain
 from gaugewatch.desk.tables.grid import Line, Options
 from gaugewatch.desk.tables.survey import Column
 from gaugewatch.desk.tables.times import elapsed_unit, is_time_name
@@ -37,6 +37,20 @@ def take_turns(lines: Iterator[Line], channels: list[int]) -> bool:
     filled = [{i for i in channels if "".join(cells[i : i + 1]).strip()} for _, cells in islice(lines, _ROWS)]
     turns = sum(bool(before and after) and not before & after for before, after in pairwise(filled))
     return turns >= _TURNS
+
+
+def sensors_in_rows(lines: Iterator[Line], labels: Column, values: Column, mark: str) -> bool:
+    """Whether the labels come round in a fixed order, each with values that lie apart from the others'."""
+    if labels.kind() != TEXT:
+        return False
+    rows = [cells for _, cells in islice(lines, _ROWS) if len(cells) > max(labels.index, values.index)]
+    pairs = [(cells[labels.index], float(text)) for cells in rows if (text := plain(cells[values.index], mark))]
+    order = [label for label, _ in pairs]
+    period = len(set(order))
+    if period < 2 or len(order) < _TURNS * period or order[period:] != order[:-period]:
+        return False
+    levels = sorted(sorted(value for _, value in pairs[first::period]) for first in range(period))
+    return any(lower[-1] < upper[0] for lower, upper in pairwise(levels))
 
 
 def is_mentioned(column: Column, options: Options) -> bool:

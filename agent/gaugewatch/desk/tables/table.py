@@ -16,6 +16,7 @@ from gaugewatch.desk.tables.time_columns import could_be_time, time_columns
 from gaugewatch.desk.tables.times import is_time_name
 
 _LINES_SHOWN = 5
+_MOST_IN_A_SENSORS_ROW = 2  # channels: its value, and perhaps a quality
 _SUMMARY = re.compile(r"(?i)\s*(totals?|sum|summe|gesamt|mean|average|mittelwert|(min|max)(imum)?):?\s*")
 
 
@@ -45,6 +46,7 @@ class Table:
         self._indices = [column.index for column in channels]
         self.sparse = grid.sparse or roles.take_turns(self._body(), self._indices)
         self._marks = [self._mark(column) for column in channels]
+        self._check_labels(timing.main if timing else None)
         self.names = distinct([column.name for column in channels])
         units = [hints.unit_of(column.name, column.unit, layout.above) for column in channels]
         self.units = {name: unit for name, unit in zip(self.names, units, strict=True) if unit}
@@ -63,6 +65,16 @@ class Table:
             listed = ", ".join(map(self._label, ignored))
             self._notes.append(f"ignored the columns of text, row counters and further times: {listed}")
         return channels
+
+    def _check_labels(self, time: Column | None) -> None:
+        """A table with a row for each sensor must not pass for one sensor."""
+        values, mark = self._channels[-1], self._marks[-1]
+        for labels in self._columns if len(self._channels) <= _MOST_IN_A_SENSORS_ROW else ():
+            if roles.sensors_in_rows(self._body(), labels, values, mark):
+                text = f"{self._label(labels)} names several sensors in turn; give each a column of its own"
+                if not time or len(set(time.head)) * 2 <= len(time.head):
+                    raise Unreadable(text)
+                self._notes.append(f"it may be that {text}")  # or the times of day, such as morning and evening
 
     @property
     def notes(self) -> list[str]:

@@ -5,13 +5,19 @@ from typing import NamedTuple
 
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.desk.tables import times
-from gaugewatch.desk.tables.cells import NUMBER, TIME
+from gaugewatch.desk.tables.cells import NUMBER, TEXT, TIME
 from gaugewatch.desk.tables.grid import Options, Unreadable
 from gaugewatch.desk.tables.survey import Column
 from gaugewatch.host.errors import by_start, did_you_mean
 
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
-_MILLIS = re.compile(r"(?i)ms|msec|millis|milliseconds?")
+# The names of a column that holds the rest of a second, each with the microseconds in its unit.
+_FRACTIONS = {
+    r"ms|msec|millis|milliseconds?": 1000,
+    r"100 ?ms": 100_000,
+    r".*\bfract(\.|ion(al|s)?)( of)?( a)? sec.*": SECOND,
+}
+_CLOCK = re.compile(r"\s*\d\d?[:h]\d\d")
 _ZONE = re.compile(r"(?i)(\w*_)?tz(_cd)?|time[ _]?zone|zeitzone|(utc|gmt)[ _]?offset")
 
 
@@ -20,12 +26,23 @@ def could_be_time(column: Column) -> bool:
 
 
 class TimeColumns(NamedTuple):
-    """The time or its date; and where a file has them apart, the time of day, the milliseconds and the zone."""
+    """The time or its date; and where a file has them apart, the time of day, the rest of a second and the zone."""
 
     main: Column
     clock: Column | None
-    millis: Column | None
+    fraction: Column | None
     zone: Column | None
+
+
+def fraction_unit(column: Column) -> int:
+    """In microseconds, if its name and its values are those of the rest of a second."""
+    title = f"{column.name} {column.unit}".strip()
+    units = [
+        unit
+        for name, unit in _FRACTIONS.items()
+        if re.fullmatch(name, title, re.I) or re.fullmatch(name, column.name, re.I)
+    ]
+    return units[0] if units and all(0 <= number * units[0] < SECOND for number in column.numbers()) else 0
 
 
 def _chosen(columns: list[Column], wanted: str) -> Column:
@@ -57,12 +74,17 @@ def time_columns(columns: list[Column], options: Options) -> TimeColumns | None:
         return None
     dates = [c for c in found if (c.orders.latest and not c.has_clock) or is_compact(c, 8) or "%d" in compact_format(c)]
     clocks = [c for c in found if (c.kind() == TIME and not c.orders.latest) or "%H" in compact_format(c)]
+    odd_clocks = [c for c in named if c.kind() == TEXT and all(_CLOCK.match(cell) for cell in c.examples[TEXT])]
+    if odd_clocks and dates and not clocks and not (options.time_column or options.time_format):
+        raise Unreadable(
+            f"column '{odd_clocks[0].name}' holds no times of day in a known form; give --time-format for the date and "
+            "the time, with a blank between them"
+        )
+    clocks += odd_clocks if options.time_format else []
     main, clock = (dates[0], clocks[0]) if dates and clocks and found[0] in (dates[0], clocks[0]) else (found[0], None)
-    after = columns[(clock or main).index + 1 :]
-    millis = [c for c in after[:1] if _MILLIS.fullmatch(c.name) and all(0 <= n < 1000 for n in c.numbers())]
+    after = columns[(clock or main).index + 1 :] if (clock or main).kind() == TIME else []
     zones = [column for column in columns if _ZONE.fullmatch(column.name) and column.head]
-    millis = millis if (clock or main).kind() == TIME else []
-    return TimeColumns(main, clock, next(iter(millis), None), next(iter(zones), None))
+    return TimeColumns(main, clock, next(filter(fraction_unit, after[:1]), None), next(iter(zones), None))
 
 
 def compact_format(column: Column) -> str:

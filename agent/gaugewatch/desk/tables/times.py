@@ -52,10 +52,8 @@ def elapsed_unit(name: str, unit: str) -> int:
     """Microseconds per unit if it may be an elapsed time, as `Seconds` and `Run time [s]` are if their values rise."""
     words = re.sub(r"(?i)[ _](passed|elapsed|since start)$", "", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
     *before, last = words.replace("_", " ").split() or [""]
-    if _SPANS.search(name) and (unit or before):
-        unit = unit or last
-    else:
-        unit = last if len(last) > 2 and not before else ""
+    spelled_out = last if len(last) > 2 and not before else ""  # the name is a unit, as "Seconds" is
+    unit = (unit or last) if _SPANS.search(name) and (unit or before) else spelled_out
     return unit_of("time", unit) if unit and ":" not in unit and not is_time_name(unit) else 0
 
 
