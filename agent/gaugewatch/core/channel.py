@@ -11,7 +11,7 @@ from gaugewatch.core.signal.nature import Nature
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import NotRequired, TypedDict
+    from typing import Any, NotRequired, TypedDict
 
     from gaugewatch.core.messages.events import Episodes, SavedEpisodes
     from gaugewatch.core.records import Flag, Sample
@@ -32,7 +32,7 @@ _MOST_NAMED = 16  # channels in `also_jumped`
 _COMMON = 2  # other channels; one may jump by chance
 
 
-def _chain(stages: "list[Stage]", last: "Callable[[Sample], None]") -> "Callable[[Sample], None]":
+def _chain(stages: "list[Stage]", last: "Callable[[Sample], Any]") -> "Callable[[Sample], None]":
     for stage in reversed(stages):
         stage.emit, last = last, stage.push
     return last
@@ -81,7 +81,8 @@ class Channel:
 
             treatment.append(Treatment(options["treatment"]))
 
-        self.push = _chain(checks, self._after_checks)
+        # No check holds a sample, so they run in turn. A chain of calls would take a board's stack.
+        self._checks = [_chain([check], id) for check in checks]
         self._detect = _chain(detector, self._after_detector)
         self._filter = _chain(smoother, self._after_filter)
         self._treat = _chain(treatment, _settle)
@@ -118,7 +119,9 @@ class Channel:
             if self.gross:
                 self.gross.restore(gross)
 
-    def _after_checks(self, sample: "Sample") -> None:
+    def push(self, sample: "Sample") -> None:
+        for check in self._checks:
+            check(sample)
         if sample.flags or self.episodes.standing:
             self.episodes.observe(sample, self._checked(sample))
         if sample.usable:

@@ -25,12 +25,15 @@ if TYPE_CHECKING:
 VERSION = 1
 
 
-def episode_state(pipeline: "Pipeline") -> "EpisodeState":
-    """Small, and to be stored in the same commit as the events, so that none is raised twice or never cleared."""
+def episode_state(pipeline: "Pipeline", lazily: bool = False) -> "EpisodeState":
+    """Small, and to be stored in the same commit as the events, so that none is raised twice or never cleared.
+
+    `lazily`, each channel has a function in the place of its state: a board has no room for all at once.
+    """
     episodes = dict(pipeline.roster.awaited)
     for name, channel in pipeline.channels.items():
         if channel.episodes.standing:
-            episodes[name] = channel.state()
+            episodes[name] = channel.state if lazily else channel.state()  # type: ignore[assignment]
     return {"v": VERSION, "channels": episodes}
 
 

@@ -2,11 +2,11 @@
 
 from gaugewatch.core import registry
 from gaugewatch.core.records import NAN, Row, Sample
-from gaugewatch.core.roster import MAX_CHANNELS, Roster
+from gaugewatch.core.roster import Roster
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
     from gaugewatch.core.messages.events import Event
     from gaugewatch.core.records import Coverage, Reading
@@ -20,7 +20,12 @@ def _ignore(_: object) -> None:
 
 
 class Pipeline:
-    """Built from the settings that `gaugewatch.config` makes. `on_row` must copy what it wants to keep."""
+    """Built from the settings that `gaugewatch.config` makes. `on_row` must copy what it wants to keep.
+
+    A slow board sets `sliced`. A model's long work is then left `unfinished`, for the shell to do with `work`.
+    """
+
+    sliced = False
 
     def __init__(
         self,
@@ -33,6 +38,7 @@ class Pipeline:
         self.on_row = on_row
         self.readings = 0
         self.refused_values = 0
+        self.unfinished: Iterator[object] | None = None
         self.models: list[Model] = [registry.build("models", spec) for spec in settings["models"]]
         self.roster = Roster(settings, self.models, on_event, on_notice)
         self.channels = self.roster.channels
@@ -41,16 +47,16 @@ class Pipeline:
 
     def feed(self, port: str, reading: "Reading", clock: int, received: "int | None" = None) -> None:
         """Take a reading that arrived at the steady time `clock` and, on a live port, the wall time `received`."""
+        while self.unfinished:
+            self.work()
         source = self.roster.source(port)
         if reading.names is not source.names:
-            source.retire_layout()
-            source.names = reading.names
-            source.layout = [self.roster.channel_of(source, column, reading.units) for column in reading.names]
+            self.roster.lay_out(source, reading)
         row = Row(port, reading.time, clock - reading.age, None if received is None else received - reading.age)
         t = source.advance(reading.time)
         row.samples = [Sample(channel, row, t, raw) for channel, raw in zip(source.layout, reading.values) if channel]
         row.unsettled = len(row.samples)
-        self.refused_values += source.layout.count(None) if len(self.channels) >= MAX_CHANNELS else 0
+        self.refused_values += source.refused
         self.readings += 1
         source.rows.append(row)
         for sample in row.samples:
@@ -59,17 +65,39 @@ class Pipeline:
             for sample in source.rows[0].samples:
                 if sample.channel.holds(sample):
                     sample.channel.flush()
-        self._release(source)
+        if self.sliced and self.models:
+            self.unfinished = iter(())  # the models get a turn of their own
+        else:
+            self._release(source)
+
+    def work(self) -> None:
+        """Take one step of what is `unfinished`."""
+        for _ in self.unfinished or ():
+            return
+        self.unfinished = None
+        for source in self.roster.sources.values():
+            self._release(source)
+
+    def decide(self, port: "str | None" = None) -> None:
+        """Settle what is held, of one port or of all. On a board, work may be left `unfinished`."""
+        for source in self.roster.sources.values():
+            if port in (None, source.name):
+                for channel in source.channels.values():
+                    channel.flush()
+                self._release(source)
 
     def flush(self) -> None:
-        """Decide everything that is held, as at the end of a file."""
-        for source in self.roster.sources.values():
-            self._flush(source)
+        """Decide and finish everything, as at the end of a file."""
+        self.decide()
+        while self.unfinished:
+            self.work()
 
     def report_outage(self, port: str, cause: str, clock: int, received: int) -> None:
         """Raise `gap` on a port's channels without waiting for the next reading, which may never come."""
         source = self.roster.source(port)
-        self._flush(source)
+        self.decide(port)
+        while self.unfinished:
+            self.work()
         for channel in source.active().values():
             if channel.gap:
                 placeholder = Sample(channel, Row(port, None, clock, received), -1, NAN)
@@ -113,23 +141,38 @@ class Pipeline:
         wanted += [name for model in self.models for name in model.needs]
         return sorted({name for name in wanted if name not in self.channels})
 
-    def _flush(self, source: "Source") -> None:
-        for channel in source.channels.values():
-            channel.flush()
-        self._release(source)
-
     def _release(self, source: "Source") -> None:
         rows = source.rows
-        while rows and not rows[0].unsettled:
+        while rows and not rows[0].unsettled and not self.unfinished:
             row = rows.pop(0)
             for sample in row.samples:
                 if sample.usable:
                     sample.channel.latest = sample
-            if row.samples:
-                for model in self.models:
-                    model.update(row)
-            for sample in row.samples:
-                if sample.flags or sample.channel.episodes.standing:
-                    sample.channel.episodes.observe(sample, sample.channel.late_kinds)
-            self.on_row(row)
-            row.samples = []  # samples point back at the row; this frees both without the cycle collector
+            for model in self.models if row.samples else ():
+                steps = model.update(row)
+                if steps:
+                    self.unfinished = self._go_on(steps, model, row)
+                    break
+            else:
+                self._finish(row)
+                if (
+                    self.sliced and self.models and rows and not rows[0].unsettled
+                ):  # many rows may have waited for one sample
+                    self.unfinished = iter(())
+            if self.unfinished and not self.sliced:
+                for _ in self.unfinished:
+                    pass
+                self.unfinished = None
+
+    def _go_on(self, steps: "Iterator[object]", model: "Model", row: Row) -> "Iterator[object]":
+        yield from steps
+        for later in self.models[self.models.index(model) + 1 :]:
+            yield from later.update(row) or ()
+        self._finish(row)
+
+    def _finish(self, row: Row) -> None:
+        for sample in row.samples:
+            if sample.flags or sample.channel.episodes.standing:
+                sample.channel.episodes.observe(sample, sample.channel.late_kinds)
+        self.on_row(row)
+        row.samples = []  # samples point back at the row; this frees both without the cycle collector

@@ -12,11 +12,12 @@ if TYPE_CHECKING:
 
     from gaugewatch.core.channel import ChannelState
     from gaugewatch.core.messages.events import Event
-    from gaugewatch.core.records import Row
+    from gaugewatch.core.records import Reading, Row
     from gaugewatch.core.settings import ChannelOptions, PipelineSettings
-    from gaugewatch.core.stage import Model
+    from gaugewatch.core.stage import Model, Room
 
 MAX_CHANNELS = 512
+_MOST_NAMED = 8
 
 
 class Roster:
@@ -33,6 +34,8 @@ class Roster:
         self.sources: dict[str, Source] = {}
         self.awaited: dict[str, ChannelState] = {}  # from a checkpoint, for channels that have not yet come back
         self.notice = notice
+        self.refused: list[str] = []  # the first few columns that found no room
+        self.room: Room | None = None  # a board sets it
         self._settings, self._models, self._on_event = settings, models, on_event
 
     def source(self, port: str) -> Source:
@@ -40,12 +43,24 @@ class Roster:
             self.sources[port] = Source(port)
         return self.sources[port]
 
+    def lay_out(self, source: Source, reading: "Reading") -> None:
+        """Find the channel of each of its columns."""
+        source.retire_layout()
+        source.names, source.refused = reading.names, 0
+        known = source.channels
+        source.layout = [known.get(name) or self.channel_of(source, name, reading.units) for name in reading.names]
+
     def channel_of(self, source: Source, column: str, units: "dict[str, str] | None") -> "Channel | None":
         """None for a column that is ignored, or beyond the limit on channels."""
         if column in source.channels:
             return source.channels[column]
         name = self._name_of(source.name, column)
-        if self.ignores(name) or len(self.channels) >= MAX_CHANNELS:
+        if self.ignores(name):
+            return None
+        if len(self.channels) >= MAX_CHANNELS or (self.room and not self.room.admits(name)):
+            source.refused += 1
+            if name not in self.refused and len(self.refused) < _MOST_NAMED:
+                self.refused.append(name)
             return None
         if name in self.channels:
             name = source.name + "." + column

@@ -91,8 +91,9 @@ if TYPE_CHECKING:
         watchdog: bool
         grace: float
         recovery_pin: int | None
-        wifi_password_file: NotRequired[str | None]  # these two stay at the desk
+        wifi_password_file: NotRequired[str | None]  # these three stay at the desk
         heap_kb: NotRequired[int]
+        chip: NotRequired[str]
         wifi_password: NotRequired[str | None]  # and this goes to the board
 
     class StoreSettings(TypedDict):
@@ -118,10 +119,20 @@ if TYPE_CHECKING:
         login: list[str]
         tls: Certificates | None
 
+    class HeapNeeds(TypedDict):
+        """Bytes beyond the loaded code, with native kernels and without: fixed, for a further channel, for a pair."""
+
+        named: list[str]  # the channels that the fixed part includes
+        native: list[int]
+        plain: list[int]
+        window: int  # of what a channel needs, the part for the points of a learned model
+        a_byte_of_code: float
+
     class BoardSettings(PipelineSettings):
         """What `flash` makes of `Settings`, with everything resolved that a board cannot."""
 
         v: int
         built: int
+        heap: HeapNeeds
         mqtt: BoardMqtt
         logger: LoggerSettings

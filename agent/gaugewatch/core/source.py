@@ -18,6 +18,7 @@ class Source:
         self.channels: dict[str, Channel] = {}
         self.names: tuple[str, ...] = ()
         self.layout: list[Channel | None] = []
+        self.refused = 0  # columns of the layout that found no room
         self.rows: list[Row] = []
         self.patience = 8  # rows; beyond it, a channel that has gone quiet must decide on what it holds
         self._time: int | None = None
@@ -35,6 +36,11 @@ class Source:
         """By column, without those that the instrument has long ceased to send."""
         recent = self._count - _ROWS_TO_FORGET
         return {c: ch for c, ch in self.channels.items() if c in self.names or self._last_seen.get(c, 0) > recent}
+
+    def skip(self, rows: int) -> None:
+        """So many were lost. Without times of their own, the next would seem to follow at once, and to jump."""
+        if self._time is None:
+            self._t += rows * self._step
 
     def advance(self, time: "int | None") -> int:
         """The next point on the axis that `Sample.t` describes."""

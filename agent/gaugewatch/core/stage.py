@@ -3,16 +3,29 @@
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     import typing
-    from collections.abc import Callable, Sequence
+    from collections.abc import Callable, Iterator, Sequence
     from typing import Any
 
     from gaugewatch.core.records import Coverage, Reading, Row, Sample
     from gaugewatch.core.settings import ChannelOptions
 
+    class Room(typing.Protocol):
+        """What a board's heap and speed allow."""
+
+        def admits(self, name: str) -> bool:
+            """Whether a channel of this name may be made."""
+
+        def for_windows(self) -> int:
+            """The bytes that learned models may take for their points."""
+
+        def is_pressed(self) -> bool:
+            """Whether readings pile up, so that work which can wait should."""
+
     class Context(typing.Protocol):
         """All that a model may ask of the pipeline, beyond the rows that it is given."""
 
         notice: Callable[[str], None]  # a message for people
+        room: Room | None
 
         def aligned(self, row: Row, name: str, staleness: int) -> Sample | None:
             """The channel's usable sample in `row`, or its latest if that is within `staleness` of the row."""
@@ -125,7 +138,8 @@ class Model:
     def prepare(self, name: str, columns: "tuple[str, ...]", options: "ChannelOptions") -> None:
         """Adjust the options of a channel that is about to be made, on a source with these columns."""
 
-    def update(self, row: "Row") -> None:
+    def update(self, row: "Row") -> "Iterator[object] | None":
+        """If the row takes long, return the rest of the work as short steps. The row waits until they are done."""
         raise NotImplementedError
 
     def accept(self, channel: str) -> bool:

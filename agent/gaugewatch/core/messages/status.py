@@ -75,10 +75,13 @@ class Reporter:
         """The latest sample of each channel that has had one since the last message."""
         if self._unsent and now >= self._values_at:
             self._values_at = now + self._values_every
-            from gaugewatch.core.messages.values import message
+            self._post_values()
 
-            unsent, self._unsent = self._unsent, {}
-            self._post(topic(self._device, "values"), message(self._device, unsent), False)
+    def _post_values(self) -> None:
+        from gaugewatch.core.messages.values import message
+
+        unsent, self._unsent = self._unsent, {}
+        self._post(topic(self._device, "values"), message(self._device, unsent), False)
 
     def status(
         self, now: int, wall: int, problems: "dict[str, str]", extra: "dict[str, Any]", online: bool = True
@@ -107,13 +110,16 @@ class Reporter:
         news = (dict(status), outbox.backlog > 0, [port["state"] for port in ports.values()])
         if news != self._news or now >= self._status_at:
             self._news, self._status_at = news, now + self._status_every
-            status.update({"time": iso(wall), "readings": self._pipeline.readings, "ports": ports})
-            status.update({"seq": outbox.seq, "backlog": outbox.backlog})
-            status.update({"signals": self._pipeline.natures(), "coverage": self._pipeline.coverage()})
-            status.update(self.gauges)
-            self._post(topic(self._device, "status"), json.dumps(status).encode(), True)
+            self._post_status(status, ports, wall)
         if self._announcer:
             self._announcer.announce(self._pipeline.channels)
+
+    def _post_status(self, status: "dict[str, Any]", ports: "dict[str, Any]", wall: int) -> None:
+        status.update({"time": iso(wall), "readings": self._pipeline.readings, "ports": ports})
+        status.update({"seq": self._outbox.seq, "backlog": self._outbox.backlog})
+        status.update({"signals": self._pipeline.natures(), "coverage": self._pipeline.coverage()})
+        status.update(self.gauges)
+        self._post(topic(self._device, "status"), json.dumps(status).encode(), True)
 
     def _problems(self, problems: "dict[str, str]") -> "list[str]":
         """Add those that every shell has, by subject, and tell of each change."""

@@ -24,7 +24,8 @@ class Cadence:
             self._last_pause = step
             return True
         self._steps += self._steps < 50
-        self._usual += (step - self._usual) / self._steps
+        if step != self._usual:
+            self._usual += (step - self._usual) / self._steps
         # Both fade with time and not with the count, since one burst may have thousands of readings.
         self._longest = step if step > self._longest else self._longest - 0.001 * step
         if self._last_pause:

@@ -1,12 +1,13 @@
 """Small dense linear algebra in plain Python. A symmetric matrix is the list of the rows of its lower triangle."""
 
+import sys
 from math import log, sqrt
 
-from gaugewatch.core.numeric.ring import FLOAT
+from gaugewatch.core.numeric.ring import FLOAT, vector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterator, Sequence
     from typing import Any
 
     Vector = Sequence[float]
@@ -17,32 +18,35 @@ ROUNDING = 1e-12 if FLOAT == "d" else 4e-6
 # A regressor is left out if the earlier ones explain all but this share of it: float32 resolves no more.
 _COLLINEAR = 1e-5
 
-try:
+
+def dot(a: "Vector", b: "Vector") -> float:
+    """Over the length of the shorter."""
+    total = 0.0
+    for i in range(min(len(a), len(b))):
+        total += a[i] * b[i]
+    return total
+
+
+if sys.implementation.name != "micropython":
     from operator import mul
 
     def dot(a: "Vector", b: "Vector") -> float:
-        """Over the length of the shorter."""
         return sum(map(mul, a, b))
-except ImportError:
-
-    def dot(a: "Vector", b: "Vector") -> float:
-        total = 0.0
-        for i in range(min(len(a), len(b))):
-            total += a[i] * b[i]
-        return total
 
 
 def centred(values: "Vector") -> "tuple[float, list[float]]":
     """The mean and the deviations from it, which for a constant are exactly zero."""
-    first = values[0]
-    mean = first + sum([value - first for value in values]) / len(values)
-    return mean, [value - mean for value in values]
+    first, total = values[0], 0.0
+    for value in values:
+        total += value - first
+    mean = first + total / len(values)
+    return mean, vector([value - mean for value in values])
 
 
-def without(vector: "Vector", direction: "Vector") -> "list[float]":
-    """What is left of `vector` at right angles to `direction`."""
-    share = dot(vector, direction) / (dot(direction, direction) or 1.0)
-    return [a - share * b for a, b in zip(vector, direction)]
+def without(column: "Vector", direction: "Vector") -> "list[float]":
+    """What is left of `column` at right angles to `direction`."""
+    share = dot(column, direction) / (dot(direction, direction) or 1.0)
+    return vector([a - share * b for a, b in zip(column, direction)])
 
 
 def lagged(series: "list[float]", lags: int, start: int) -> "list[list[float]]":
@@ -77,17 +81,17 @@ def cholesky(matrix: "Triangle", rounding: float = ROUNDING) -> "Triangle":
     return factor
 
 
-def forward(factor: "Triangle", vector: "Vector") -> "list[float]":
-    """Solves L x = vector."""
+def forward(factor: "Triangle", right: "Vector") -> "list[float]":
+    """Solves L x = right."""
     solved: list[float] = []
-    for row, value in zip(factor, vector):
+    for row, value in zip(factor, right):
         solved.append((value - dot(row, solved)) / row[-1] if row[-1] else 0.0)
     return solved
 
 
-def backward(factor: "Triangle", vector: "Vector") -> "list[float]":
-    """Solves L' x = vector."""
-    solved = list(vector[: len(factor)])
+def backward(factor: "Triangle", right: "Vector") -> "list[float]":
+    """Solves L' x = right."""
+    solved = list(right[: len(factor)])
     for i in range(len(factor) - 1, -1, -1):
         row = factor[i]
         value = solved[i] = solved[i] / row[i] if row[i] else 0.0
@@ -103,10 +107,21 @@ class Moments:
     """
 
     def __init__(self, columns: "Sequence[Vector]" = ()) -> None:
-        self.count = len(columns[0]) if columns else 0
-        parts = [centred(column) for column in columns] if self.count else []
-        self.means = [part[0] for part in parts]
-        self.sums = [[dot(a[1], b[1]) for b in parts[: i + 1]] for i, a in enumerate(parts)]
+        self.count = 0
+        self.means: list[float] = []
+        self.sums: Triangle = []
+        for _ in self.measure(columns) if columns else ():
+            pass
+
+    def measure(self, columns: "Sequence[Vector]") -> "Iterator[None]":
+        """Take these points as its first, a column at a step."""
+        self.count, parts = len(columns[0]), []
+        for column in columns if self.count else ():
+            mean, part = centred(column)
+            parts.append(part)
+            self.means.append(mean)
+            self.sums.append([dot(part, other) for other in parts])
+            yield
 
     def join(self, other: "Moments", sign: int = 1) -> None:
         """Add the other's points, or with `sign` -1 take them out."""

@@ -1,35 +1,45 @@
 """Order statistics that stay quick on ramps, where MicroPython's own sort is quadratic."""
 
+import sys
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-try:
-    from bisect import bisect_left, insort
+_FEW = 48  # up to here the built-in sort wins even on a ramp
 
-    ordered = sorted
-except ImportError:
 
-    def bisect_left(items: "list[float]", value: float) -> int:  # type: ignore[no-redef]
-        low, high = 0, len(items)
-        while low < high:
-            middle = (low + high) >> 1
-            if items[middle] < value:
-                low = middle + 1
-            else:
-                high = middle
-        return low
+def bisect_left(items: "list[float]", value: float) -> int:
+    low, high = 0, len(items)
+    while low < high:
+        middle = (low + high) >> 1
+        if items[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
-    def insort(items: "list[float]", value: float) -> None:  # type: ignore[misc]
-        items.insert(bisect_left(items, value), value)
 
-    def ordered(values: "Iterable[float]") -> "list[float]":  # type: ignore[misc]
-        given = list(values)
-        items = sorted(given[:48])  # up to here the built-in sort wins even on a ramp
-        for value in given[48:]:
-            insort(items, value)
-        return items
+def insort(items: "list[float]", value: float) -> None:
+    items.insert(bisect_left(items, value), value)
+
+
+def ordered(values: "Iterable[float]") -> "list[float]":
+    given = list(values)
+    if len(given) <= _FEW:
+        given.sort()
+        return given
+    items = sorted(given[:_FEW])
+    for value in given[_FEW:]:
+        insort(items, value)
+    return items
+
+
+if sys.implementation.name != "micropython":
+    import bisect
+
+    bisect_left, insort, ordered = bisect.bisect_left, bisect.insort, sorted  # type: ignore[assignment]
 
 
 def middle(items: "Any", count: int = 0) -> float:

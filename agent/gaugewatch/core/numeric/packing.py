@@ -2,24 +2,29 @@
 
 from array import array
 from binascii import a2b_base64, b2a_base64
-from struct import unpack_from
+
+from gaugewatch.core.numeric.ring import vector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterable
 
     Packed = tuple[float, str]
 
 
-def pack(values: "Sequence[float]") -> "Packed":
-    """One of the values, and each value's distance from it as a 32-bit float."""
+def origin_of(values: "Iterable[float]") -> float:
     origin = 0.0
     for value in values:
         if value == value:
             origin = value
+    return origin
+
+
+def pack(values: "Iterable[float]") -> "Packed":
+    """One of the values, and each value's distance from it as a 32-bit float."""
+    origin = origin_of(values)
     return origin, b2a_base64(bytes(array("f", [value - origin for value in values]))).decode().strip()
 
 
 def unpack(packed: "Packed") -> "list[float]":
-    data = a2b_base64(packed[1].encode())
-    return [packed[0] + distance for distance in unpack_from("%df" % (len(data) // 4), data)]
+    return vector([packed[0] + distance for distance in array("f", a2b_base64(packed[1].encode()))])

@@ -1,10 +1,11 @@
 """Ring buffers: the memory of every stage."""
 
+import sys
 from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterable, Iterator
     from typing import Any
 
 # The array type that holds the platform's own float exactly: most boards compute in 32 bits.
@@ -16,13 +17,22 @@ def zeros(count: int) -> "array[float]":
     return array(FLOAT, bytes(count * (8 if FLOAT == "d" else 4)))
 
 
-class Ring:
-    """The last `size` items, oldest first. With `floats`, they are packed."""
+def vector(values: "Iterable[float]") -> "Any":
+    """A long column of floats, to be read and sliced without a step: packed on a board, and a quicker list here."""
+    return array(FLOAT, values)
 
-    def __init__(self, size: int, floats: bool = False) -> None:
+
+if sys.implementation.name != "micropython":
+    vector = list  # type: ignore[assignment]
+
+
+class Ring:
+    """The last `size` items, oldest first. `floats` are packed, and so are `times`."""
+
+    def __init__(self, size: int, floats: bool = False, times: bool = False) -> None:
         self.size = size
         self.count = 0
-        self._items: Any = zeros(size) if floats else [None] * size
+        self._items: Any = zeros(size) if floats else array("q", bytes(8 * size)) if times else [None] * size
         self._next = 0
 
     def push(self, item: "Any") -> "Any":
@@ -41,9 +51,12 @@ class Ring:
         self.count = self._next = 0
 
     def items(self) -> "list[Any]":
-        if self.count < self.size:
-            return list(self._items[: self.count])
-        return list(self._items[self._next :]) + list(self._items[: self._next])
+        return list(self.column())
+
+    def column(self) -> "Any":
+        """A copy of the items, packed if they are."""
+        items = self._items
+        return items[: self.count] if self.count < self.size else items[self._next :] + items[: self._next]
 
     def __len__(self) -> int:
         return self.count
@@ -54,4 +67,4 @@ class Ring:
         return self._items[(self._next + (index if index < 0 else index - self.count)) % self.size]
 
     def __iter__(self) -> "Iterator[Any]":
-        return iter(self.items())
+        return iter(self.column())

@@ -86,7 +86,11 @@ class Auto(LineProtocol):
         if plain and not tail and (self.found == "delimited" or not self.found) and (self.proven or not self._chooser):
             if not self.found:
                 self.choose("delimited")
-            return self.noted(self._pass_early() + self.chosen.line(text, now))
+            early = self._pass_early() if self._early else []
+            return self.noted(early + self.chosen.line(text, now))
+        return self._other_line(text, now, tail, marked)
+
+    def _other_line(self, text: str, now: int, tail: bool, marked: bool) -> "list[Reading]":
         self._early.append((text, now, tail))
         self.reject("the format is not yet known" if not self.proven else "a line of another format")
         # A header, a tail or one line of noise is not worth the code that chooses.

@@ -42,7 +42,7 @@ def _kind_of(cell: str, timing: "Timing") -> str:
         return NUMBER
     except ValueError:
         pass
-    if not has_digit(cell):
+    if not has_digit(cell) or (cell[0].isalpha() and cell[-1].isdigit()):  # a name such as ch1
         return TEXT
     from gaugewatch.core.protocols.spellings import without_unit
 
@@ -64,7 +64,10 @@ def kinds_of(cells: "list[str]", separator: str, timing: "Timing") -> str:
         ):
             kinds[i] = TEXT  # an offset from UTC
     words = [cell for cell, kind in zip(cells, kinds) if kind == TEXT]
-    if timing.format or (words and (TIME in kinds or len([char for char in "".join(words) if char.isdigit()]) > 2)):
+    # A date may be spread over several cells, but not in a line of names such as ch1, ch2, ch3.
+    spans = ["".join(words)] if NUMBER in kinds or WITH_UNIT in kinds else words
+    dated = [span for span in spans if len([char for char in span if char.isdigit()]) > 2]
+    if timing.format or dated or (words and TIME in kinds):
         from gaugewatch.core.protocols.dates import mark_times
 
         mark_times(cells, kinds, timing)

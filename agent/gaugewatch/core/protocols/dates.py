@@ -21,7 +21,7 @@ _UNSURE = "the date %s can be read in two ways, so readings get their time of ar
 
 _RECENT = 55 * 365 * DAY  # late in 2024
 _LONGEST_TIME = 7  # cells
-_WEEKDAYS = "mon tue wed thu fri sat sun"
+_WEEKDAYS = " mon tue wed thu fri sat sun"
 
 
 def _is_time(cells: "list[str]", kinds: "list[str]", timing: "Timing") -> bool:

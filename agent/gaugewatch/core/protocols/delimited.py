@@ -80,7 +80,7 @@ class Delimited(SortedLines):
         return []
 
     def line(self, text: str, now: int) -> "list[Reading]":
-        problem, layout = "no layout yet", self._layout
+        problem, layout = "", self._layout
         if self._doubts and self._doubts.hexadecimal and self._doubts.refuses(self._cells(text)[1], bool(layout)):
             return []
         other = self._labels.other_record(text, now) if self._labels and self._labels.records else None
@@ -97,7 +97,10 @@ class Delimited(SortedLines):
                 return readings
             except ValueError as error:
                 problem = str(error)
-        sound, self._sound = self._sound, False
+        return self._unfit_line(text, now, problem or "no layout yet")
+
+    def _unfit_line(self, text: str, now: int, problem: str) -> "list[Reading]":
+        layout, sound, self._sound = self._layout, self._sound, False
         if (
             sound
             and layout
@@ -143,7 +146,8 @@ class Delimited(SortedLines):
         return self._doubts
 
     def _read(self, layout: Layout, text: str, arrived: int, now: int) -> "list[Reading]":
-        reading = layout.read(text)
+        needs_cells = self.id or (self._doubts and self._doubts.watching) or (self._labels and self._labels.heading)
+        reading = (not needs_cells and layout.read_plain(text)) or layout.read(text)
         reading.age = now - arrived
         if self._doubts and self._doubts.watching:
             self._doubts.watch(layout, text)

@@ -9,7 +9,7 @@ _WORDS = (
 )
 ID_NAMES = " id node addr address device slave station "  # a number under these is an id, and no measurement
 _LABEL_NAMES = (
-    "sensor channel ch probe tank zone cell name tag label key topic type kind param parameter metric measurement"
+    " sensor channel ch probe tank zone cell name tag label key topic type kind param parameter metric measurement"
     " location room source src mac serial rom unit units "
 )
 
@@ -21,7 +21,7 @@ def last_word(key: str) -> str:
 
 
 def is_id_name(key: str) -> bool:
-    return last_word(key) in ID_NAMES + _LABEL_NAMES
+    return last_word(key) in ID_NAMES or last_word(key) in _LABEL_NAMES
 
 
 def is_unit(text: str) -> bool:

@@ -63,6 +63,7 @@ class PortHealth:
         self.state = "waiting"
         self.cause = ""
         self.readings = self.reopened = 0
+        self.overruns = 0  # how often a board has lost bytes
         self._protocol = protocol
         self._fixed = int((silence or 0) * SECOND)
         self._cadence = Cadence()
@@ -118,6 +119,8 @@ class PortHealth:
     def status(self) -> "dict[str, Any]":
         status = {"state": self.state, "readings": self.readings, "rejected": self._protocol.rejected}
         status.update({"reopened": self.reopened, "cause": self.cause, "last_rejection": self._protocol.problem})
+        if self.overruns:
+            status["overruns"] = self.overruns
         if self._protocol.notes:
             status["notes"] = list(self._protocol.notes)
         return status

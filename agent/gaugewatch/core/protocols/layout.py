@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 WORDY, LATE = "w", "l"
 # So many lines in a row of one other shape mean that the instrument has changed, and are not noise.
 LINES_TO_RELEARN = 10
+_ZERO = 48  # in ASCII; the point and the sign come before it
 
 
 def _measured(cell: str, mark: str) -> float:
@@ -59,6 +60,7 @@ class Layout:
         # Without a header, a separator at the end of the line makes no channel until a value follows it.
         self._but_last = self.names[:-1] if not header and self.columns[-1:] == [self.count - 1] else ()
         self.has_words = bool(self.texts) or WITH_UNIT in kinds
+        self._all_numbers = len(times) < 2 and not kinds.strip(NUMBER + TIME) and mark != "," and shape[0] in ",;\t"
         self.cells: list[str] = []
         self._tail = len(kinds.rstrip(TEXT)) if self.separator == " " and not header else 0
         named_ids = [i for i, name in zip(self.columns, self.names) if is_id_name(name)]
@@ -107,6 +109,31 @@ class Layout:
         # Scales print marks after the weight that come and go. A line that ends in a digit may have been cut.
         tail = cells[self._tail :] if len(cells) != self.count and self._tail else []
         return (cells + [""] * self.count)[: self.count] if tail and not has_digit("".join(tail)) else cells
+
+    def read_plain(self, text: str) -> "Reading | None":
+        """The usual line, without `cells`. As bytes, since MicroPython looks each new text up among its names."""
+        if not self._all_numbers:
+            return None
+        separator, times = self.separator.encode(), self._times
+        cells = text.encode().split(separator)
+        if len(cells) != self.count or self.ids or self._but_last or (times and self._time != times):
+            return None
+        values = []
+        for i in self.columns:
+            cell = cells[i]
+            if not cell or cell[-1] < _ZERO or cell.strip(b"0123456789.-") or cell.count(b".") > 1:
+                return None
+            try:
+                values.append(float(cell))
+            except ValueError:
+                return None
+        try:
+            time = self._timing.read(cells[times[0]].decode().strip().strip('"'), self._unit) if times else None
+        except ValueError:
+            return None
+        reading = Reading(self.names, values, time)
+        reading.units = self._units
+        return reading
 
     def read(self, text: str) -> Reading:
         cells, mark = self.split(text), self._mark

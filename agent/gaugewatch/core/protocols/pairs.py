@@ -1,8 +1,8 @@
 """Cuts a line such as `Tank 1 level: 81.8 cm  Heat index: 21.6` into its labels and values."""
 
-from gaugewatch.core.protocols.digits import DIGITS
+from gaugewatch.core.protocols.digits import is_digits
 from gaugewatch.core.protocols.headers import is_id_name, is_unit
-from gaugewatch.core.protocols.spellings import plain, without_unit
+from gaugewatch.core.protocols.spellings import is_simple, plain, without_unit
 
 _SEPARATORS = ",;\t|&"
 _HIDDEN = "\x01"  # stands for the colons of a time of day while the line is cut
@@ -26,13 +26,15 @@ def _hide_clocks(text: str) -> str:
 
 def _last_separator(text: str) -> int:
     """A comma before a number is a decimal comma, or sets off a further value."""
-    for at in range(len(text) - 1, -1, -1):
+    for at in range(max([text.rfind(mark) for mark in _SEPARATORS]), -1, -1):
         if text[at] in _SEPARATORS and not (text[at] == "," and text[at + 1 : at + 3].lstrip("+-")[:1].isdigit()):
             return at
     return -1
 
 
 def _is_quantity(word: str) -> bool:
+    if is_simple(word) or word[:1].isalpha():
+        return not word[:1].isalpha()
     return bool(plain(without_unit(word.rstrip("#"))[0], "."))
 
 
@@ -48,7 +50,7 @@ def _cells(text: str, spare: int) -> "tuple[list[str], list[str]]":
     cells: list[str] = []
     while len(words) > spare:
         word, last = words[0], cells[-1] if cells else ""
-        if last in ("+", "-") or (last[-1:] in list(DIGITS) and _is_quantity(last) and is_unit(word) and word != "-"):
+        if last in ("+", "-") or (is_digits(last[-1:]) and _is_quantity(last) and is_unit(word) and word != "-"):
             cells[-1] += " " + word
         elif last.endswith((" deg", " degrees", " °")) and word in ("C", "F"):
             cells[-1] += word

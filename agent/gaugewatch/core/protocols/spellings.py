@@ -13,8 +13,15 @@ def _unsigned(text: str) -> "tuple[str, str]":
     return ("-", text[1:-1]) if text[:1] + text[-1:] == "()" else ("", text)
 
 
+def is_simple(text: str) -> bool:
+    """The usual number, such as -21.5. It is worth knowing early, since each new text costs a board time."""
+    return not text.strip("0123456789.-") and text.count(".") < 2 and "-" not in text[1:] and bool(text.strip(".-"))
+
+
 def spelled(cell: str, mark: str) -> "str | None":
     """The number as `float` wants it, if the cell is one with this decimal mark. Thousands may be set apart."""
+    if mark == "." and is_simple(cell):
+        return cell
     sign, text = _unsigned(cell.strip())
     text, e, exponent = text.replace("E", "e").partition("e")
     whole, point, fraction = text.partition(mark)
@@ -41,6 +48,8 @@ def without_unit(cell: str) -> "tuple[str, str]":
     An unknown unit is taken only after decimals: `3rd` and `4ab1` are words. `52.5 N` may be a position.
     """
     cell = cell.strip()
+    if is_simple(cell):
+        return cell, ""
     end = len(cell) - len(cell.lstrip("0123456789.,+-' \u2212"))
     end -= cell[end - 1 : end] == "'"
     if cell[end : end + 1] in ("e", "E") and is_digits(cell[end + 1 :].lstrip("+-")[:1]):

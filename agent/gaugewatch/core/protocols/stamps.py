@@ -4,7 +4,9 @@ from gaugewatch.core.numeric.timestamps import HOUR, SECOND, parse_time
 from gaugewatch.core.protocols.digits import DIGITS, is_digits
 
 ORDERS = ("dmy", "mdy", "ymd")
-_MONTHS = "jan|jän feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
+_MONTHS = (
+    " jan feb mar apr may jun jul aug sep oct nov dec jän feb mär apr mai jun jul aug sep okt nov dez jan feb mrz "
+)
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "bst": 1}
 _ZONES.update({"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7})
 _CENTURY_TURNS = 69  # as in POSIX: 68 is 2068, and 69 is 1969
@@ -31,10 +33,8 @@ class Stamp:
 
 def month_of(word: str) -> int:
     """From 1, by its English or German name, or else 0."""
-    for month, names in enumerate(_MONTHS.split(), 1):
-        if len(word) <= 9 and word[:3].lower() in names.split("|"):
-            return month
-    return 0
+    at = _MONTHS.find(" %s " % word[:3].lower()) if len(word) <= 9 else -1
+    return at // 4 % 12 + 1 if at >= 0 else 0
 
 
 def offset_of(zone: str) -> "int | None":

@@ -40,26 +40,30 @@ class Validity(Stage):
     """
 
     def __init__(self, gain: float, offset: float, low: float, high: float, sentinels: "list[float] | None") -> None:
-        self._gain, self._offset = gain, offset
+        self._gain, self._offset, self._converts = gain, offset, gain != 1 or offset != 0
         self._low, self._high = max(low, -HUGE), min(high, HUGE)
         self._sentinels = SENTINELS if sentinels is None else sentinels
         self._reach = 0.0 if sentinels is None else HUGE
 
     def push(self, sample: "Sample") -> None:
-        raw, size = sample.raw, abs(sample.raw)
+        raw = sample.raw
+        size = -raw if raw < 0 else raw
         if raw != raw or raw in self._sentinels or (size > self._reach and _is_extreme(size)):
             sample.value = NAN
             sample.usable = False
             sample.flag("missing", "empty" if raw != raw else "sentinel")
         else:
-            sample.value = value = raw * self._gain + self._offset
-            if not self._low <= value <= self._high:
-                sample.usable = False
-                low = value < self._low
-                sample.flag("range", "low" if low else "high", limit=self._low if low else self._high)
+            if self._converts:
+                sample.value = raw * self._gain + self._offset
+            if not self._low <= sample.value <= self._high:
+                self._refuse(sample, sample.value < self._low)
             elif _OUT_OF_REACH * size > self._reach:
                 self._reach = _OUT_OF_REACH * size
         self.emit(sample)
+
+    def _refuse(self, sample: "Sample", is_low: bool) -> None:
+        sample.usable = False
+        sample.flag("range", "low" if is_low else "high", limit=self._low if is_low else self._high)
 
 
 class Stuck(Stage):
@@ -101,9 +105,8 @@ class Stuck(Stage):
                 if run > 1 or self._mean > 1.001 or self._changes < _MEMORY:  # or there is nothing left to learn
                     self._learn_run(run)
                 self._longest *= 0.9995
-                move = self._move
-                self._usual_pace += (move - self._usual_pace) / self._changes
-                self._pace, self._move = (self._pace + move) / 2, abs(sample.raw - self._value)
+                self._usual_pace += (self._move - self._usual_pace) / self._changes
+                self._pace, self._move = (self._pace + self._move) / 2, abs(sample.raw - self._value)
             self._value, self._run, self._flagged = sample.raw, 1, False
         self.emit(sample)
 

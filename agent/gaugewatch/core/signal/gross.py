@@ -129,8 +129,8 @@ class Gross:
     def _learn(self, value: float, move: float, wide: bool) -> None:
         if self._lasted:
             self._lasted -= 1
-        count = self._count = self._count + (self._count < 10 * _LONGEST)
-        lag = _LAG if count > _FIRST and not wide else 1
+        self._count += self._count < 10 * _LONGEST
+        lag = _LAG if self._count > _FIRST and not wide else 1
         if value > self._high:
             self._high += (value - self._high) / lag
         elif value < self._low:

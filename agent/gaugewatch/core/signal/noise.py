@@ -37,31 +37,35 @@ class Noise:
 
     def observe(self, error: float, level: float, white: bool = False) -> None:
         """Take the absolute error of a sample at `level`. Only if the errors are `white` do small ones mean calm."""
-        count, limit = self._count, self.limit
-        if count < _LONG:
-            self._count = count = count + 1
+        self._count += self._count < _LONG
         if self._dropout_left:
             self._dropout_left -= 1
-        if count > _FIRST:
-            clipped = error
-            if error > limit:
-                clipped, error = limit, min(error, _WILD * limit, HUGE)
-            self.sigma += (SIGMAS_PER_MEAN * clipped - self.sigma) / (count if count < _RECENT else _RECENT)
-            self._latest += (SIGMAS_PER_MEAN * clipped - self._latest) / _LATEST
-            if white and self.sigma > _FALL * self._latest and self.resolution.resting < 0.1:
-                self.sigma = _FALL * self._latest
-            self._power += (error * error - self._power) / count
-        else:
-            self._first.append(error)
-            if count < _FIRST:
-                return
-            most = 3 * ordered(self._first)[-2]
-            self.sigma = SIGMAS_PER_MEAN * sum([min(first, most) for first in self._first]) / _FIRST
-            self._power = min(self.sigma, HUGE) ** 2
-            self._latest = self.sigma
-            self._first.clear()
-        limit, floor = self._threshold * self.sigma * (1 + _YOUTH / count), self.resolution.floor(level)
-        self.limit = limit if limit > floor else floor
+        if self._count > _FIRST:
+            self._follow(error, white)
+        elif not self._has_begun(error):
+            return
+        self.limit = max(self._threshold * self.sigma * (1 + _YOUTH / self._count), self.resolution.floor(level))
+
+    def _follow(self, error: float, white: bool) -> None:
+        clipped = SIGMAS_PER_MEAN * (self.limit if error > self.limit else error)
+        self.sigma += (clipped - self.sigma) / (self._count if self._count < _RECENT else _RECENT)
+        self._latest += (clipped - self._latest) / _LATEST
+        if white and self.sigma > _FALL * self._latest and self.resolution.resting < 0.1:
+            self.sigma = _FALL * self._latest
+        if error > self.limit:
+            error = min(error, _WILD * self.limit, HUGE)
+        self._power += (error * error - self._power) / self._count
+
+    def _has_begun(self, error: float) -> bool:
+        """Collects the first errors, and takes the scale from them once there are enough."""
+        self._first.append(error)
+        if self._count < _FIRST:
+            return False
+        most = 3 * ordered(self._first)[-2]
+        self.sigma = self._latest = SIGMAS_PER_MEAN * sum([min(first, most) for first in self._first]) / _FIRST
+        self._power = min(self.sigma, HUGE) ** 2
+        self._first.clear()
+        return True
 
     def expect(self, sigma: float) -> None:
         """Take the noise of the samples to come: if it has leapt, the clipped mean would follow too slowly."""

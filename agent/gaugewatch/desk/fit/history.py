@@ -123,8 +123,8 @@ class History:
         seasons = self.seasons(term.channels) if term.memories else {}
         longest = longest_pause(self.step)
         for time, *cells in zip(self.times[rows].tolist(), *(self._held(n, rows) for n in term.channels), strict=True):
-            if seasons:
-                bridge(term, seasons, time, longest)
+            for _ in (seasons and bridge(term, seasons, time, longest)) or ():
+                pass
             yield term.value(dict(zip(term.channels, cells, strict=True)), time)
 
     def run(self, term: Term, rows: slice = slice(None)) -> np.ndarray:

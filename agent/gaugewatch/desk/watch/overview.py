@@ -11,7 +11,7 @@ from typing import Any
 
 from gaugewatch.core.messages.events import KINDS, MOMENTARY
 from gaugewatch.core.numeric.timestamps import parse_time
-from gaugewatch.core.pipeline import MAX_CHANNELS
+from gaugewatch.core.roster import MAX_CHANNELS
 from gaugewatch.desk.watch.messages import MAX_NAME, Message, is_count, is_name
 from gaugewatch.host.wording import describe, printable, when
 

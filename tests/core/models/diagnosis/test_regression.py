@@ -49,6 +49,7 @@ def test_retracted_points_leave_no_trace_and_the_rest_survives_a_checkpoint(wind
     points[-30:, -1] += 1e6
     regression = fed(points, window)
     regression.retract(30)
+    regression.fit()
     assert_equals_statsmodels(regression, points[-window:-30])
     restored = Regression(3, window)
     restored.restore(json.loads(json.dumps(regression.state())))
@@ -76,12 +77,14 @@ def test_relative_errors_are_preferred_where_the_noise_grows_with_the_value():
     rng = np.random.default_rng(1)
     x, noise = rng.uniform(10, 50, 400), rng.normal(0, 0.02, 400)
     regression, y = Regression(1, 400), x * (1 + noise)
-    regression.load([x, y])
+    regression.replace([x, y])
+    regression.fit()
     residuals = sm.OLS(y, sm.add_constant(x)).fit().resid
     assert regression.prefers_relative
     assert regression.sigma * regression.relative == pytest.approx(np.sqrt(((residuals / y) ** 2).sum() / 398))
     for other in (x + 30 * noise, y - 30):
-        regression.load([x, other])
+        regression.replace([x, other])
+        regression.fit()
         assert not regression.prefers_relative
 
 

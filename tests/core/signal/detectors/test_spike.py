@@ -237,3 +237,8 @@ def test_a_burst_of_spikes_does_not_hide_later_ones_for_good():
     values[100:1000:15] += 10
     values[2500::300] += 10
     assert set(range(2500, 5000, 300)) <= set(flags(values))
+
+
+def test_a_long_pause_among_the_first_samples_is_no_shift():
+    seconds = np.r_[0:5, 200:260]
+    assert flags(seconds + 0.1 * noise(len(seconds)), seconds) == {}

@@ -25,7 +25,7 @@ def reinstate(columns: "dict[str, Any]", spikes: "dict[int, tuple[str, float]]")
         return
     filled = dict(columns)
     for name in suspects:
-        filled[name] = list(columns[name])
+        filled[name] = columns[name][:]
     for row, (name, value) in spikes.items():
         if name in suspects:
             filled[name][row] = value

@@ -65,7 +65,8 @@ class Group:
     def update(self, values: "dict[str, float]", fresh: "Any", spikes: "list[str]", time: int) -> None:
         """`values` are the usable readings at this time, and `fresh` names those that have just come in."""
         relations = self.relations
-        self._start_again()
+        if self._pardoned and not self.faults:
+            self._start_again()
         previous = self.history.last
         if len(relations) > 1:
             values = self._fill(values)

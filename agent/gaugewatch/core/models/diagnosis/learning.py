@@ -1,22 +1,23 @@
 """`--learn N`: keeps the first readings, has the models chosen, and starts them from those readings."""
 
 from gaugewatch.core.models.diagnosis.excursions import reinstate
-from gaugewatch.core.models.diagnosis.relation import Relation
+from gaugewatch.core.models.diagnosis.relation import MAX_WINDOW, Relation
 from gaugewatch.core.models.diagnosis.selection import ALWAYS_NEW, Selection
 from gaugewatch.core.numeric.order import ordered
 from gaugewatch.core.numeric.packing import pack, unpack
-from gaugewatch.core.numeric.ring import zeros
+from gaugewatch.core.numeric.ring import vector, zeros
 from gaugewatch.core.records import NAN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Generator, Iterator
     from typing import Any, TypedDict
 
     from gaugewatch.core.models.diagnosis.group import Group
     from gaugewatch.core.models.diagnosis.network import Network
     from gaugewatch.core.numeric.packing import Packed
     from gaugewatch.core.records import Sample
+    from gaugewatch.core.stage import Context
 
     class Learned(TypedDict):
         """Each by channel."""
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 
 
 MAX_CHANNELS = 100
+_SHORTEST_WINDOW = 60  # points, however little heap a board has
+_LONGEST_LAG = 20  # rows, of a term that is chosen
 _STRAY = 6.0  # robust sigmas
 _WORK_A_ROW = 250000  # multiplications, while the models are being chosen
 _WORK_A_PAIR = 4000  # or so many for each pair of channels, so that it is over within some 20 rows
@@ -90,7 +93,7 @@ class Lesson:
                 counts[key] = counts.get(key, 0) + 1
         commonest = max(counts, key=lambda key: counts[key])
         names = [name for name in self.columns if name != configuration]
-        return commonest, {name: [v for v, key in zip(self.columns[name], keys) if key == commonest] for name in names}
+        return commonest, {n: vector([v for v, key in zip(self.columns[n], keys) if key == commonest]) for n in names}
 
     def state(self) -> "dict[str, Packed]":
         return {name: pack(column[: self.count]) for name, column in self.columns.items()}
@@ -104,38 +107,85 @@ class Lesson:
             self.count = self._heard[name] = len(values)
 
 
+def _points(
+    relation: "Relation", is_fresh: bool, columns: "dict[str, Any]", since: "list[dict[str, float]]"
+) -> "Generator[None, None, list[Any]]":
+    """Its terms and its target as columns. A row without a point has NaN."""
+    names = [name for name in relation.channels if name in columns]
+    table = [vector([]) for _ in range(len(relation.terms) + 1)]
+    for row in zip(*[columns[name] for name in names]):
+        values = dict(zip(names, row))
+        if is_fresh:
+            relation.advance(values, 0)
+        point = relation.point(values, 0) if is_fresh or not relation.lags else None
+        for i, column in enumerate(table):
+            column.append(point[i] if point else NAN)
+        yield
+    for values in since if is_fresh else ():
+        relation.advance(values, 0)
+    return table
+
+
+def _errors(relation: "Relation", table: "list[Any]", unit: float) -> "Generator[None, None, list[float]]":
+    errors = vector([])
+    for point in zip(*table):
+        errors.append((point[-1] - relation.fit.expect(point)) / unit)
+        yield
+    return errors
+
+
+def _rows_of(table: "list[Any]", wanted: bytes) -> "list[Any]":
+    return [vector([value for value, kept in zip(column, wanted) if kept]) for column in table]
+
+
+def _start(relation: "Relation", table: "list[Any]") -> "Iterator[None]":
+    """Fill its window, without the stray points."""
+    usable = _rows_of(table, bytes([y == y for y in table[-1]]))
+    if not len(usable[-1]):
+        return
+    yield
+    yield from relation.prime(usable)
+    errors = vector(map(abs, (yield from _errors(relation, usable, 1.0)))) if relation.fit.sigma else [0.0]
+    # From the 90th percentile, since a quantised channel's median error can be nothing.
+    limit = max(_STRAY * ordered(errors)[len(errors) * 9 // 10] / 1.645, 3 * relation.fit.sigma)
+    if max(errors) > limit:
+        usable = _rows_of(usable, bytes([error <= limit for error in errors]))
+        yield from relation.prime(usable)
+
+
 def prime(
     group: "Group", fresh: "list[Relation]", columns: "dict[str, Any]", since: "list[dict[str, float]]"
-) -> "Iterator[int]":
-    """Fill the windows of the `fresh` models, without the stray points, and measure the residuals' correlation.
+) -> "Iterator[int | None]":
+    """Start the `fresh` models from the lesson, and measure the residuals' correlation.
 
     Their lagged terms also get the rows that have come `since` the lesson.
     """
     residuals = []
     for relation in group.relations:
-        names = [name for name in relation.channels if name in columns]
-        rows = zip(*[columns[name] for name in names])
-        points = []
-        for row in rows:
-            values = dict(zip(names, row))
-            if relation in fresh:
-                relation.advance(values, 0)
-            points.append(relation.point(values, 0) if relation in fresh or not relation.lags else None)
-        for values in since if relation in fresh else ():
-            relation.advance(values, 0)
-        usable = [point for point in points if point]
-        if relation in fresh and usable:
-            relation.prime(list(zip(*usable)))
-            errors = [abs(point[-1] - relation.fit.expect(point)) for point in usable] if relation.fit.sigma else [0.0]
-            # From the 90th percentile, since a quantised channel's median error can be nothing.
-            limit = max(_STRAY * ordered(errors)[len(errors) * 9 // 10] / 1.645, 3 * relation.fit.sigma)
-            if max(errors) > limit:
-                relation.prime(list(zip(*[point for point, error in zip(usable, errors) if error <= limit])))
-        fit = relation.fit
-        residuals.append([(p[-1] - fit.expect(p)) / fit.sigma if p and fit.sigma else NAN for p in points])
-        yield 30 * len(points) * len(names)
+        table = yield from _points(relation, relation in fresh, columns, since)
+        if relation in fresh:
+            yield from _start(relation, table)
+        rows, sigma = len(table[-1]), relation.fit.sigma
+        residuals.append((yield from _errors(relation, table, sigma)) if sigma else [NAN] * rows)
+        yield 30 * rows * len([name for name in relation.channels if name in columns])
     if len(residuals) > 1 and min(map(len, residuals)):
         group.correlation.add(residuals, len(residuals[0]) / 32)
+
+
+def _bytes_a_point(columns: "list[int]") -> int:
+    """On a board, of models with so many columns: a float in each, and the copies that the widest needs for a fit."""
+    return 4 * sum(columns) + 8 * max(columns) + 24
+
+
+def _select(lesson: Lesson, configured_by: str, given: "list[str]") -> "Generator[int, None, Any]":
+    """Returns the commonest configuration, the lesson's columns in it, and what has been learned."""
+    yield from reinstate(lesson.columns, lesson.spikes)
+    configuration, columns = lesson.of_commonest(configured_by)
+    selection = Selection(columns, lesson.natures(), given)
+    yield from selection.steps()
+    selection.left_out.update({name: "too many channels" for name in lesson.refused})  # noqa: C420
+    learned: Learned = {"models": selection.models, "tolerance": selection.tolerance, "left_out": selection.left_out}
+    return configuration, columns, learned
 
 
 class Course:
@@ -145,20 +195,23 @@ class Course:
         self.lesson: Lesson | None = Lesson(size)
         self.learned: Learned | None = None
         self._size, self._network, self._given_tolerance = size, network, given_tolerance
-        self._choosing: Iterator[int] | None = None
+        self._choosing: Iterator[int | None] | None = None
 
-    def choose_a_little(self, configuration: str, ignores: "Callable[[str], bool]") -> bool:
-        """A live agent must not stall, so each row pays for a part of the choice. True when it is done."""
+    def choose_a_little(self, configuration: str, context: "Context") -> "Iterator[None]":
+        """A live agent must not stall, so each row pays for a part of the choice. At its end the lesson is gone."""
         if not self.lesson or self.lesson.count < self._size:
-            return False
-        self._choosing = self._choosing or self._choose(self.lesson, configuration, ignores)
+            return
+        self._choosing = self._choosing or self._choose(self.lesson, configuration, context)
         work = 0
         for part in self._choosing:
-            work += part
+            work += part or 0
             if work >= max(_WORK_A_ROW, _WORK_A_PAIR * len(self.lesson.columns) ** 2):
-                return False
+                return
+            if context.room and context.room.is_pressed():
+                self.lesson.since[:-_LONGEST_LAG] = []
+                return
+            yield
         self.lesson = self._choosing = None
-        return True
 
     def rescale(self, name: str, ratio: float) -> None:
         """The channel's gain has changed by this ratio."""
@@ -168,31 +221,22 @@ class Course:
             self.learned["tolerance"][name] *= ratio
             self._network.tolerance[name] = self.learned["tolerance"][name]
 
-    def restore(
-        self, lesson: "dict[str, Packed] | None", learned: "Learned | None", ignores: "Callable[[str], bool]"
-    ) -> None:
+    def restore(self, lesson: "dict[str, Packed] | None", learned: "Learned | None", context: "Context") -> None:
         if self.lesson and lesson:
             self.lesson.restore(lesson)
         elif self.lesson and learned:
-            self._install(learned, ignores)
+            self._install(learned, context)
             self.lesson = None
 
-    def _choose(self, lesson: Lesson, configured_by: str, ignores: "Callable[[str], bool]") -> "Iterator[int]":
+    def _choose(self, lesson: Lesson, configured_by: str, context: "Context") -> "Iterator[int | None]":
+        """After each step it yields about how many multiplications that took, or None if a later one counts them."""
         network = self._network
-        yield from reinstate(lesson.columns, lesson.spikes)
-        configuration, columns = lesson.of_commonest(configured_by)
-        selection = Selection(columns, lesson.natures(), list(network.relations))
-        yield from selection.steps()
-        selection.left_out.update({name: "too many channels" for name in lesson.refused})  # noqa: C420
-        learned: Learned = {
-            "models": selection.models,
-            "tolerance": selection.tolerance,
-            "left_out": selection.left_out,
-        }
-        self._install(learned, ignores)
-        fresh = [network.relations[name] for name in selection.models]
+        configuration, columns, learned = yield from _select(lesson, configured_by, list(network.relations))
+        yield None
+        self._install(learned, context)
+        fresh = [network.relations[name] for name in learned["models"]]
         for name, column in columns.items():
-            known = [value for value in column if value == value]
+            known = vector([value for value in column if value == value])
             network.history.adopt(name, min(known or [0.0]), max(known or [0.0]))
         network.select(configuration)
         for group in network.groups:
@@ -200,15 +244,20 @@ class Course:
                 yield part
                 network.select(configuration)  # the rows in between may have had another
 
-    def _install(self, learned: "Learned", ignores: "Callable[[str], bool]") -> None:
-        self.learned, network = learned, self._network
+    def _install(self, learned: "Learned", context: "Context") -> None:
+        self.learned, network, relations = learned, self._network, []
         for target, terms in learned["models"].items():
             relation = Relation(target, terms)
-            ignored = [name for name in relation.channels if ignores(name)]
+            ignored = [name for name in relation.channels if context.ignores(name)]
             if ignored and target not in ignored:
                 relation = Relation(target, [t.text for t in relation.terms if not set(t.channels) & set(ignored)])
             if target not in network.relations and target not in ignored and bool(relation.terms) == bool(terms):
-                network.add(relation, self._size)
+                relations.append(relation)
+        columns = [len(relation.terms) + 1 for relation in relations]
+        window = context.room.for_windows() // _bytes_a_point(columns) if context.room and columns else MAX_WINDOW
+        for relation in relations:
+            relation.window = max(window, _SHORTEST_WINDOW) if window < network.window() else None
+            network.add(relation, self._size)
         network.history.steady = [name for name, terms in learned["models"].items() if not terms]
         network.history.ignored = [name for name, why in learned["left_out"].items() if why in ALWAYS_NEW]
         network.tolerance.update(learned["tolerance"])

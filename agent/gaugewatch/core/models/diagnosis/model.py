@@ -12,6 +12,7 @@ from gaugewatch.core.stage import Model, one_of, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any, NotRequired, TypedDict
 
     from gaugewatch.core.models.diagnosis.group import GroupState
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from gaugewatch.core.models.diagnosis.options import Options
     from gaugewatch.core.models.diagnosis.relation import RelationState
     from gaugewatch.core.numeric.packing import Packed
-    from gaugewatch.core.records import Coverage, Row
+    from gaugewatch.core.records import Coverage, Row, Sample
     from gaugewatch.core.settings import ChannelOptions
 
     class DiagnosisState(TypedDict):
@@ -108,7 +109,7 @@ class Diagnosis(Model):
         if self._learn or name in (self.needs if self._options["isolate"] else self.network.relations):
             options["modelled"] = True
 
-    def update(self, row: "Row") -> None:
+    def update(self, row: "Row") -> "Iterator[object] | None":
         intake, network, course = self._intake, self.network, self._course
         own = {sample.channel.name: sample for sample in row.samples}
         lesson = course.lesson if course else None
@@ -130,14 +131,28 @@ class Diagnosis(Model):
             lesson.since.append({name: value for name, value in values.items() if name not in spikes})
         configuration = intake.operating(values, row.time)
         if configuration is not None:
-            network.select(configuration)
+            if configuration != network.configuration:
+                network.select(configuration)
             network.judge(values, spikes, own, row.time)
             if lesson and lesson.count < lesson.size and lesson.due(list(own)):
                 lesson.add(samples)
-        if course and lesson and course.choose_a_little(intake.configuration, self.context.ignores):
-            self.learning = False
-            self.context.notice("# Learned from %d readings.\n%s" % (lesson.size, self.describe()))
+        if network.due_fits() or (lesson and lesson.count >= lesson.size):
+            return self._fit_and_choose(own)
         network.flag(own)
+        return None
+
+    def _fit_and_choose(self, own: "dict[str, Sample]") -> "Iterator[object]":
+        for fit in self.network.due_fits():
+            yield from fit.fit_in_steps()
+        course = self._course
+        lesson = course and course.lesson
+        if course and lesson:
+            yield from course.choose_a_little(self._intake.configuration, self.context)
+            if not course.lesson:
+                self.learning = False
+                yield None
+                self.context.notice("# Learned from %d readings.\n%s" % (lesson.size, self.describe()))
+        self.network.flag(own)
 
     def accept(self, channel: str) -> bool:
         """The carrier of a process fault stands for all its candidates."""
@@ -185,6 +200,6 @@ class Diagnosis(Model):
         self.network.configuration = state["configuration"][1]
         if self._course:
             learned = state["learned"] if state["learn"] == self._learn else None
-            self._course.restore(state["lesson"], learned, self.context.ignores)
+            self._course.restore(state["lesson"], learned, self.context)
             self.learning = bool(self._course.lesson)
         self.network.restore(state["models"], state["groups"], state["preset"] == self._options["preset"])

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
     from gaugewatch.core.models.diagnosis.group import GroupState
     from gaugewatch.core.models.diagnosis.options import Options
+    from gaugewatch.core.models.diagnosis.regression import Regression
     from gaugewatch.core.models.diagnosis.relation import Relation, RelationState
     from gaugewatch.core.records import Sample
 
@@ -42,6 +43,9 @@ class Network:
         relation.adopt(criteria, options["window"], warmup, options["min_r2"], options["preset"] != "default")
         relation.select(self.configuration, options["configurations"])
         self.relations[relation.target] = relation
+
+    def window(self) -> int:
+        return self._options["window"]
 
     def regroup(self) -> None:
         """Models that are linked by shared channels form a group."""
@@ -96,6 +100,9 @@ class Network:
                 if name in own and fault.expected == fault.expected:
                     own[name].expected, own[name].band = fault.expected, fault.band
         self.history.add(values, spikes + [name for group in self.groups for name in group.faults])
+
+    def due_fits(self) -> "list[Regression]":
+        return [relation.fit for relation in self.relations.values() if relation.fit.due]
 
     def flag(self, own: "dict[str, Sample]") -> None:
         faults = {name: fault for group in self.groups for name, fault in group.faults.items()}

@@ -6,6 +6,7 @@ the residuals' correlation, least squares gives the offsets of any few sensors t
 
 from math import sqrt
 
+from gaugewatch.core.numeric import ring
 from gaugewatch.core.numeric.linalg import backward, cholesky, dot, forward
 
 TYPE_CHECKING = False
@@ -27,7 +28,7 @@ class Correlation:
         self._factored: tuple[list[int], list[list[float]]] | None = None
 
     def add(self, columns: "Sequence[Sequence[float]]", blocks: float = 1.0) -> None:
-        columns = [[max(-4.0, min(z, 4.0)) if z == z else 0.0 for z in column] for column in columns]
+        columns = [ring.vector([max(-4.0, min(z, 4.0)) if z == z else 0.0 for z in column]) for column in columns]
         self.weight = min(self.weight + blocks, max(_BLOCKS, blocks))
         share, count = blocks / self.weight, len(columns[0])
         for i, a in enumerate(columns):

@@ -4,13 +4,12 @@ from math import log, sqrt
 
 from gaugewatch.core.models.criteria import WEIGHT, spread_of
 from gaugewatch.core.numeric.linalg import ROUNDING, Moments, backward, cholesky, dot, forward
-from gaugewatch.core.numeric.order import ordered
 from gaugewatch.core.numeric.packing import pack, unpack
-from gaugewatch.core.numeric.ring import Ring
+from gaugewatch.core.numeric.ring import Ring, vector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterable, Iterator, Sequence
     from typing import Any
 
 BATCH = 16  # points join the sums in batches, which is several times quicker in Python
@@ -58,6 +57,7 @@ class Regression:
         self._peaks = [0.0] * (terms + 1)
         self._until_survey = 0
         self.count = self.unfitted = 0
+        self.due = False  # whether it waits for `fit`
         self.coefficients: list[float] = []
         self.mean = self.deviation = 0.0  # of y
         self.sigma = self.r2 = self.rho = self.relative = self._resolution = 0.0
@@ -78,28 +78,34 @@ class Regression:
             self._settle()
 
     def retract(self, count: int) -> None:
-        """Take the newest points out again, but no more than half the ring."""
+        """Take the newest points out again, but no more than half the ring. A fit is then due."""
         kept = len(self._rings[0]) - min(count, len(self._rings[0]) // 2)
         self._settle()
-        self.load([ring.items()[:kept] for ring in self._rings])
+        self.replace([ring.column()[:kept] for ring in self._rings])
 
-    def load(self, columns: "Sequence[Sequence[float]]") -> None:
-        """Replace the points of the ring, and fit."""
+    def replace(self, columns: "Iterable[Sequence[float]]") -> None:
+        """Put these points in the place of the ring's. A fit is then due."""
         for ring, column in zip(self._rings, columns):
             ring.clear()
             for value in column:
                 ring.push(value)
         self._entered, self._left, self._until_survey = [], [], 0
-        self.fit()
+        self.due = True
 
     def fit(self) -> None:
+        for _ in self.fit_in_steps():
+            pass
+
+    def fit_in_steps(self) -> "Iterator[None]":
+        self.due = False
         self._settle()
         columns = None
         diagonal = [row[-1] for row in self._moments.sums]
         self._peaks = [max(peak, now) for peak, now in zip(self._peaks, diagonal)]
         if self._until_survey <= 0 or any([now < peak / 8 for peak, now in zip(self._peaks, diagonal)]):
-            columns = [ring.items() for ring in self._rings]
-            self._moments = Moments(columns)
+            columns = [vector(ring.column()) for ring in self._rings]
+            self._moments = Moments()
+            yield from self._moments.measure(columns)
             for past in self._past:
                 self._moments.join(past)
             self._peaks = [row[-1] for row in self._moments.sums]
@@ -108,7 +114,7 @@ class Regression:
         if self.count > len(self._rings):
             self._solve()
             if columns:
-                self._survey(columns)
+                yield from self._survey(columns)
             self.sigma = max(self.sigma, self._resolution)
 
     def expect(self, x: "Sequence[float]") -> float:
@@ -132,13 +138,14 @@ class Regression:
 
     def state(self) -> "list[Any]":
         self._settle()
-        return [[pack(ring.items()) for ring in self._rings], [past.state() for past in self._past]]
+        return [[pack(ring) for ring in self._rings], [past.state() for past in self._past]]
 
     def restore(self, state: "list[Any]") -> None:
         if self._keeps_all:
             for past, saved in zip(self._past, state[1]):
                 past.restore(saved)
-        self.load([unpack(column) for column in state[0]])
+        self.replace(map(unpack, state[0]))
+        self.fit()
 
     def _settle(self) -> None:
         if not self._entered:
@@ -169,24 +176,30 @@ class Regression:
         self.sigma, self.mean, self.deviation = sqrt(variance), self._means[-1], sqrt(total / count)
         self.r2 = 1 - variance * (count - 1) / total if total else 0.0
 
-    def _survey(self, columns: "list[list[float]]") -> None:
+    def _survey(self, columns: "list[list[float]]") -> "Iterator[None]":
         ys = columns[-1]
-        residuals = [y - self._means[-1] for y in ys]
+        residuals = vector([y - self._means[-1] for y in ys])
         for column, mean, slope in zip(columns, self._means, self.coefficients):
-            residuals = [residual - slope * (x - mean) for residual, x in zip(residuals, column)]
+            residuals = vector([residual - slope * (x - mean) for residual, x in zip(residuals, column)])
+            yield
         self.rho, self.spread = persistence(residuals)
-        points = list(zip(*columns))[:: 1 + len(ys) // _SURVEYED]
-        leverages = ordered([self.predict(point)[1] for point in points])
-        self.reach = max(_BEYOND * leverages[-1 - len(points) // 100], _LEAST_REACH * len(columns) / self.count)
+        surveyed = range(0, len(ys), 1 + len(ys) // _SURVEYED)
+        largest = [0.0] * (1 + len(surveyed) // 100)
+        for i in surveyed:
+            leverage = self.predict([column[i] for column in columns])[1]
+            if leverage > largest[0]:
+                largest = sorted(largest[1:] + [leverage])
+            yield
+        self.reach = max(_BEYOND * largest[0], _LEAST_REACH * len(columns) / self.count)
         # Neighbouring predictions share the error of the coefficients, and a short window understates rho.
         self.spread *= sqrt(1 + (20 + 30 * len(self.coefficients)) / self.count)
         if len(columns) == 1:  # a steady, quantised reading may hardly ever leave its step
-            self._resolution = 0.3 * min([abs(a - b) for a, b in zip(ys, ys[1:]) if a != b] or [0.0])
+            self._resolution = 0.3 * min(vector([abs(a - b) for a, b in zip(ys, ys[1:]) if a != b]) or [0.0])
         power, low, high = dot(residuals, residuals), min(ys), max(ys)
         self.relative, self.prefers_relative = 0.0, False
         if power and (low > 0 or high < 0):
-            ratios = [residual / y for residual, y in zip(residuals, ys)]
+            ratios = vector([residual / y for residual, y in zip(residuals, ys)])
             self.relative = sqrt(dot(ratios, ratios) / power)
             if self.relative and 1.2 < max(high / low, low / high) < 20:
                 # Twice the log of the likelihood ratio of the two kinds of error.
-                self.prefers_relative = -2 * sum([log(abs(y) * self.relative) for y in ys]) > 6
+                self.prefers_relative = -2 * sum(vector([log(abs(y) * self.relative) for y in ys])) > 6

@@ -12,6 +12,7 @@ from gaugewatch.core.stage import one_of, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any, NotRequired, TypedDict
 
     from gaugewatch.core.models.terms.term import Term
@@ -83,7 +84,7 @@ class Relation:
         self.widening = 1.0
         self._point: list[float] | None = None
         self._banks: list[list[Any]] = []  # [configuration, regression, points needed], the one in use last
-        self._learned_at = Ring(_RETRACTABLE)
+        self._learned_at = Ring(_RETRACTABLE, times=True)
         self._anchor, self._dwell, self.run = 0.0, 0, 0
 
     def adopt(self, criteria: "Any", window: int, warmup: int, min_r2: float, exact: bool) -> None:
@@ -201,7 +202,7 @@ class Relation:
     def learn(self, time: int, hold: bool, exploring: bool, tolerance: float) -> None:
         """Add the point of the last evaluation to the window. With `hold`, the fit stands still for a while.
 
-        While `exploring` a new operating point, it learns whatever comes, and at once.
+        While `exploring` a new operating point, it learns whatever comes, and at once. A fit may then be due.
         """
         fit, bank, point = self.fit, self._banks[-1], self._point
         if point is None:
@@ -216,26 +217,26 @@ class Relation:
         self._learned_at.push(time)
         if bank[2]:
             if fit.count >= bank[2]:
-                bank[2] = 0
-                fit.fit()
+                bank[2], fit.due = 0, True
         elif self._exact or fit.unfitted >= (
             4 if exploring else _HOLD if hold else 1 if self.widening > 1.5 else BATCH
         ):
-            fit.fit()
+            fit.due = True
 
-    def prime(self, columns: "list[Any]") -> None:
+    def prime(self, columns: "list[Any]") -> "Iterator[None]":
         """Start from these points."""
-        self.fit.load(columns)
+        self.fit.replace(columns)
+        yield from self.fit.fit_in_steps()
         if self.fit.count >= max(len(self.terms) + 5, self._warmup // 4):
             self._banks[-1][2] = 0
 
     def retract(self, onset: int) -> None:
         """The points since `onset` have turned out to be faulty."""
-        times = self._learned_at.items()
-        while times and times[-1] >= onset:
-            times.pop()
-        if len(times) < len(self._learned_at) and self.fit.count > 2 * (len(self.terms) + 5):
-            self.fit.retract(len(self._learned_at) - len(times))
+        count = 0
+        while count < len(self._learned_at) and self._learned_at[-1 - count] >= onset:
+            count += 1
+        if count and self.fit.count > 2 * (len(self.terms) + 5):
+            self.fit.retract(count)
         self._learned_at.clear()
         self.criteria.reset()
         self.record.retract()

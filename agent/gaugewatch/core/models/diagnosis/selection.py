@@ -9,6 +9,7 @@ from gaugewatch.core.models.diagnosis.trial import Trial, choosing_rows, running
 from gaugewatch.core.models.terms.dynamics import Lag, Smooth
 from gaugewatch.core.models.terms.term import quote
 from gaugewatch.core.numeric.linalg import centred, dot, without
+from gaugewatch.core.numeric.ring import vector
 from gaugewatch.core.records import ANGLE, BURSTS, COUNTER, STATE
 
 TYPE_CHECKING = False
@@ -51,7 +52,7 @@ ALWAYS_NEW = ("only a trend", _NO_TARGETS[COUNTER], _NO_TARGETS[ANGLE], _NO_TARG
 
 def _changes(values: "Sequence[float]") -> float:
     """How much the changes over a twentieth of the stretch vary. A steady trend has no part in that."""
-    steps = centred([a - b for a, b in zip(values, values[len(values) // 20 :])])[1]
+    steps = centred(vector([a - b for a, b in zip(values, values[len(values) // 20 :])]))[1]
     return dot(steps, steps) / len(steps)
 
 
@@ -66,16 +67,17 @@ def _steady(values: "Sequence[float]") -> bool:
 
 def _beyond_trend(y: "list[float]") -> float:
     """The share of the variance that a cubic in time leaves."""
-    axis = [2 * i / (len(y) - 1) - 1 for i in range(len(y))]
-    for power in (axis, [t * t for t in axis], [t * (t * t - 0.6) for t in axis]):  # Legendre's, so orthogonal
-        y = without(y, centred(power)[1])
+    axis = vector([2 * i / (len(y) - 1) - 1 for i in range(len(y))])
+    y = without(y, centred(axis)[1])  # Legendre's polynomials, which are orthogonal
+    y = without(y, centred(vector([t * t for t in axis]))[1])
+    y = without(y, centred(vector([t * (t * t - 0.6) for t in axis]))[1])
     return dot(y, y)
 
 
 def _delay(cause: "Sequence[float]", effect: "Sequence[float]") -> int:
     """The rows, from 2 on, after which the effect's moves are most like the cause's."""
     moves = [
-        [b - a if b - a == b - a else 0.0 for a, b in zip(column[:_SCANNED], column[1 : _SCANNED + 1])]
+        vector([b - a if b - a == b - a else 0.0 for a, b in zip(column[:_SCANNED], column[1 : _SCANNED + 1])])
         for column in (cause, effect)
     ]
     return max(range(2, _LONGEST_DELAY + 1), key=lambda rows: abs(dot(moves[0][:-rows], moves[1][rows:])))
@@ -105,15 +107,16 @@ class Selection:
         self.tolerance: dict[str, float] = {}
         self.left_out = {n: _NO_TARGETS[natures[n]] for n in columns if natures.get(n) in _NO_TARGETS}  # the reasons
         self._columns = {name: columns[name] for name in columns if natures.get(name) not in (COUNTER, ANGLE)}
-        for name, column in list(self._columns.items()):
-            known = [value for value in column if value == value]
-            if len(known) >= MIN_ROWS // 2 and min(known) < max(known) and _beyond_trend(unit(known)[2]) < _TREND:
-                self.left_out[name] = "only a trend"
-                del self._columns[name]
         self._as_predictor: dict[str, float] = {}
 
     def steps(self) -> "Iterator[int]":
         """Do the work, and yield after each part about how many multiplications it took."""
+        for name, column in list(self._columns.items()):
+            known = vector([value for value in column if value == value])
+            if len(known) >= MIN_ROWS // 2 and min(known) < max(known) and _beyond_trend(unit(known)[2]) < _TREND:
+                self.left_out[name] = "only a trend"
+                del self._columns[name]
+            yield 0
         self._names, self._rows = names, rows = complete(self._columns)
         self._means, self._deviations, self._units = [], [], []
         gram: list[list[float]] = []
@@ -132,7 +135,7 @@ class Selection:
                 yield from self._regress(i, gram)
         for name in sorted(self._columns):
             if name not in self.models and name not in self._given and name not in self.left_out:
-                self._level(name)
+                yield from self._level(name)
                 yield 20 * len(self._columns[name])
         for name, tolerance in self._as_predictor.items():
             if name not in self.models and name not in self._given:
@@ -142,7 +145,7 @@ class Selection:
         y, count = self._units[target], len(self._rows)
         gain = max(_GAIN, 12 / count)  # what chance would not reach among many channels
         order = stepwise(gram, target, gain, min(_MAX_CHANNELS, count // 15))
-        trial = Trial([self._units[i] for i in order] + [y])
+        trial = yield from Trial([self._units[i] for i in order] + [y]).measure()
         errors = [trial.error(list(range(size))) for size in range(len(order) + 1)]
         order = order[
             : min([size for size, error in enumerate(errors) if error * (1 - max(gain, _PARSIMONY)) <= min(errors)])
@@ -158,10 +161,12 @@ class Selection:
             and count >= _ROWS_FOR_LAGS
         ):
             terms = yield from self._improve(terms, self._lags(target, order, gram), y)
-        trial = Trial([term[2] for term in terms] + [y])
+        trial = yield from Trial([term[2] for term in terms] + [y]).measure()
         model = list(range(len(terms)))
         misses = trial.misses(model)
+        yield 0
         if terms and self._convincing(self._names[target], y, misses):
+            yield 0
             self._adopt(target, terms, trial.weights(model), _tolerance(y, misses))
 
     def _products(self, order: "list[int]") -> "Iterator[Candidate]":
@@ -182,9 +187,9 @@ class Selection:
             for kind, word, sizes in ((Lag, "lag", delays), (Smooth, "smooth", _SMOOTHINGS)):
                 for size in [size for size in sizes if 8 * size <= len(values)]:
                     follow = kind(name, size).follow
-                    followed = [follow(value) for value in values]
-                    column = [followed[row] if followed[row] == followed[row] else values[row] for row in self._rows]
-                    yield "%s(%s, %d)" % (word, quote(name), size), [i], unit(column)[2]
+                    past = vector([follow(value) for value in values])
+                    column = unit([past[row] if past[row] == past[row] else values[row] for row in self._rows])[2]
+                    yield "%s(%s, %d)" % (word, quote(name), size), [i], column
 
     def _improve(self, terms: "list[Candidate]", candidates: "Iterator[Candidate]", y: "list[float]") -> "Any":
         """Add those that explain most of what is left on the earlier rows, for as long as the later ones agree."""
@@ -192,23 +197,29 @@ class Selection:
         basis: list[list[float]] = []
 
         def rest(column: "list[float]") -> "list[float]":
-            column = centred(column[:cut:stride])[1]
+            column = centred([column[i] for i in range(0, cut, stride)])[1]
             for direction in basis:
                 column = without(column, direction)
             return column
 
         for term in terms:
             basis.append(rest(term[2]))
+            yield 0
         left, best = rest(y), []
         for candidate in candidates:
             new = rest(candidate[2])
             best.append((dot(new, left) ** 2 / (dot(new, new) + 1e-6), candidate))
             best = sorted(best, key=lambda scored: -scored[0])[: 2 * _MAX_EXTRAS]
             yield 6 * len(y) + 4 * len(basis) * len(left)
+        del basis[:], left
         pool = terms + [candidate for _, candidate in best]
-        trial, model = Trial([term[2] for term in pool] + [y]), list(range(len(terms)))
+        trial = yield from Trial([term[2] for term in pool] + [y]).measure()
+        model = list(range(len(terms)))
         for _ in range(_MAX_EXTRAS):
-            tried = [(trial.error(sorted(model + [i])), i) for i in range(len(pool)) if i not in model]
+            tried = []
+            for i in [i for i in range(len(pool)) if i not in model]:
+                tried.append((trial.error(sorted(model + [i])), i))
+                yield 0
             if not tried or min(tried)[0] >= (1 - _EXTRA_GAIN) * trial.error(model) - 1e-9 / len(y):
                 break
             model = sorted(model + [min(tried)[1]])
@@ -239,8 +250,8 @@ class Selection:
         mean = self._means[i]
         return "(%s %s %.5g)" % (quote(self._names[i]), "+" if mean < 0 else "-", abs(mean))
 
-    def _level(self, name: str) -> None:
-        values = [value for value in self._columns[name] if value == value]
+    def _level(self, name: str) -> "Iterator[int]":
+        values = vector([value for value in self._columns[name] if value == value])
         if len(values) < MIN_ROWS * 3 // 5:
             self.left_out[name] = "too few readings"
         elif min(values) == max(values):
@@ -252,4 +263,5 @@ class Selection:
             mean, length, column = unit(values)
             most = _LEVEL_TOLERANCE * length / sqrt(len(values))
             unsure = _LEVEL_SHARE * abs(mean) if persistence(column)[1] > _WHITE else 0.0
-            self.tolerance[name] = min(max(wander(Trial([values]).misses([])), unsure), most)
+            trial = yield from Trial([values]).measure()
+            self.tolerance[name] = min(max(wander(trial.misses([])), unsure), most)

@@ -3,6 +3,7 @@
 from math import sqrt
 
 from gaugewatch.core.numeric.linalg import ROUNDING, centred, dot
+from gaugewatch.core.numeric.ring import vector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ def unit(values: "Sequence[float]") -> "tuple[float, float, list[float]]":
     """The mean, the length of the deviations, and the deviations scaled to length 1."""
     mean, deviations = centred(values)
     length = sqrt(dot(deviations, deviations))
-    return mean, length, [deviation / (length or 1.0) for deviation in deviations]
+    return mean, length, vector([deviation / (length or 1.0) for deviation in deviations])
 
 
 def extend(gram: "list[list[float]]", columns: "list[list[float]]") -> None:

@@ -4,10 +4,11 @@ from math import sqrt
 
 from gaugewatch.core.models.criteria import WEIGHT
 from gaugewatch.core.numeric.linalg import Moments, dot
+from gaugewatch.core.numeric.ring import vector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Generator, Sequence
 
 
 def choosing_rows(count: int) -> int:
@@ -24,12 +25,18 @@ class Trial:
     def __init__(self, columns: "Sequence[Sequence[float]]") -> None:
         count = len(columns[-1])
         self._columns, self._cuts = columns, (count // 2, choosing_rows(count), count)
-        starts = (0,) + self._cuts
-        half, third, last = [Moments([c[a:b] for c in columns]) for a, b in zip(starts, self._cuts)]
+
+    def measure(self) -> "Generator[int, None, Trial]":
+        """Call it first. It works in short steps, and returns the trial."""
+        half, third, last = parts = Moments(), Moments(), Moments()
+        for part, start, end in zip(parts, (0,) + self._cuts, self._cuts):
+            for _ in part.measure([column[start:end] for column in self._columns]):
+                yield 0
         three = Moments()
         three.join(half)
         three.join(third)
         self._folds = ((half, third), (three, last))
+        return self
 
     def error(self, model: "list[int]") -> float:
         """The mean square of the misses, from the sums of products alone."""
@@ -44,12 +51,12 @@ class Trial:
         return total / (self._cuts[2] - self._cuts[0])
 
     def misses(self, model: "list[int]") -> "list[float]":
-        columns, misses = self._columns, []
+        columns, misses = self._columns, vector([])
         for (earlier, _), start, end in zip(self._folds, self._cuts, self._cuts[1:]):
             weights, constant, _ = earlier.regress(model, len(columns) - 1)
-            part = [y - constant for y in columns[-1][start:end]]
+            part = vector([y - constant for y in columns[-1][start:end]])
             for i, weight in zip(model, weights):
-                part = [miss - weight * x for miss, x in zip(part, columns[i][start:end])]
+                part = vector([miss - weight * x for miss, x in zip(part, columns[i][start:end])])
             misses += part
         return misses
 
@@ -62,7 +69,7 @@ def running_mean(misses: "list[float]") -> "list[float]":
     means = [0.0]
     for miss in misses:
         means.append(means[-1] + WEIGHT * (miss - means[-1]))
-    return means[1:]
+    return vector(means[1:])
 
 
 def wander(misses: "list[float]") -> float:

@@ -25,7 +25,7 @@ def _has_unit_root(series: "list[float]") -> bool:
 
 def _innovations(series: "list[float]", order: int) -> "list[float]":
     """The residuals of a long autoregression, from the Yule-Walker equations (4.5.5) by Levinson's recursion."""
-    series = centred(series)[1]
+    series = list(centred(series)[1])
     covariances = [dot(series, series[lag:]) for lag in range(order + 1)]
     weights: list[float] = []
     error = covariances[0] + 1e-30

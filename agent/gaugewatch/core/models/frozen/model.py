@@ -15,6 +15,7 @@ from gaugewatch.core.stage import Model
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any, TypedDict
 
     from gaugewatch.core.records import Coverage, Row, Sample
@@ -88,15 +89,30 @@ class Frozen(Model):
         for i, memory in enumerate(self._memories):
             memory.restore(states[i] if states else "")
 
-    def update(self, row: "Row") -> None:
+    def update(self, row: "Row") -> "Iterator[None] | None":
         present = {sample.channel.name: sample for sample in row.samples}
-        response = present.get(self._target)
-        if response is None and not any(name in present for name in self._inputs):
-            return
+        if self._target not in present and not any([name in present for name in self._inputs]):
+            return None
         time = self._time_of(row)
+        bridges = [] if time is None else self._move_to(time)
+        if bridges:
+            return self._judge_after(bridges, row, present, time)
+        self._judge(row, present, time)
+        return None
+
+    def _judge_after(
+        self, bridges: "list[Any]", row: "Row", present: "dict[str, Sample]", time: "int | None"
+    ) -> "Iterator[None]":
+        for steps in bridges:
+            yield from steps
+        self._judge(row, present, time)
+
+    def _judge(self, row: "Row", present: "dict[str, Sample]", time: "int | None") -> None:
+        response = present.get(self._target)
         if time is not None:
             values, trusted = self._gather(row, present)
-            self._advance(values, time)
+            for i, term in enumerate(self._terms):
+                self._x[i] = term.value(values, time) - self._centres[i]
         if response is None:
             return
         if time is None:
@@ -131,17 +147,19 @@ class Frozen(Model):
                 trusted = trusted and not spike
         return values, trusted
 
-    def _advance(self, values: "dict[str, float]", time: int) -> None:
+    def _move_to(self, time: int) -> "list[Any]":
+        """Returns the steps of each term that must first be carried over a pause."""
         file = self._file
         if self._time is None or time < self._time - self._pause:
             self._start(time)
         if sys.implementation.name == "micropython":
             file["warm"] = ()  # a clock that goes far back then starts from the average year
         self._time = time
-        for i, term in enumerate(self._terms):
-            if file["seasons"] and bridge(term, file["seasons"], time, self._pause):
-                self._settled = time + file["settling"]
-            self._x[i] = term.value(values, time) - self._centres[i]
+        found = [bridge(term, file["seasons"], time, self._pause) for term in self._terms if term.memories]
+        bridges = [steps for steps in found if steps and file["seasons"]]
+        if bridges:
+            self._settled = time + file["settling"]
+        return bridges
 
     def _start(self, time: int) -> None:
         """Begin from the file's latest warm state that does not lie ahead; with none, from nothing."""

@@ -3,7 +3,6 @@
 from array import array
 from math import exp, expm1, isfinite, pi
 
-from gaugewatch.core.models.terms.term import evaluate
 from gaugewatch.core.numeric.ring import FLOAT, zeros
 from gaugewatch.core.numeric.timestamps import DAY, SECOND, parse_time
 from gaugewatch.core.records import NAN
@@ -39,13 +38,13 @@ def year_angle(time: int) -> float:
 class Chebyshev:
     """T(n + 1) = 2 x T(n) - T(n - 1) with x = -1 at `low` and 1 at `high` (5.1, 5.4). O(degree), no memory."""
 
-    def __init__(self, source: "Any", degree: float, low: float, high: float) -> None:
+    def __init__(self, degree: float, low: float, high: float) -> None:
         if degree not in range(1, 9) or not low < high:
             raise ValueError("cheb needs a whole degree from 1 to 8, and low below high")
-        self._source, self._degree, self._middle, self._half = source, int(degree), (low + high) / 2, (high - low) / 2
+        self._degree, self._middle, self._half = int(degree), (low + high) / 2, (high - low) / 2
 
-    def value(self, values: "dict[str, float]", time: int) -> float:
-        x = (evaluate(self._source, values, time) - self._middle) / self._half
+    def apply(self, x: float, time: int) -> float:
+        x = (x - self._middle) / self._half
         before, result = 1.0, x
         for _ in range(self._degree - 1):
             before, result = result, 2 * x * result - before
@@ -60,7 +59,7 @@ class Harmonic:
             raise ValueError("the cycles a year must be a whole number from 1 to 12")
         self._wave, self._cycles = wave, cycles
 
-    def value(self, values: "dict[str, float]", time: int) -> float:
+    def apply(self, x: float, time: int) -> float:
         return self._wave(self._cycles * year_angle(time))
 
 
@@ -74,7 +73,7 @@ class Decay:
         except ValueError:
             raise ValueError("'%s' is no date like 2001-12-31" % start)
 
-    def value(self, values: "dict[str, float]", time: int) -> float:
+    def apply(self, x: float, time: int) -> float:
         return exp(-max(0, time - self._start) / YEAR / self._years)
 
 
@@ -92,15 +91,13 @@ class Memory:
     _last: float
     _origin: float
 
-    def __init__(self, source: "Any", cells: int, days: float) -> None:
-        self._source = source
+    def __init__(self, cells: int, days: float) -> None:
         self._cells = zeros(cells)
         self._shortest = max(1, int(min(3600, days * 2000) * SECOND))
         self._patience = int(min(5, days) * 86_400) * SECOND
         self.restore("")
 
-    def value(self, values: "dict[str, float]", time: int) -> float:
-        x = evaluate(self._source, values, time)
+    def apply(self, x: float, time: int) -> float:
         if not abs(x) < 1e30:
             if self.time is None or not 0 <= time - self.time <= self._patience:
                 return NAN
@@ -152,9 +149,9 @@ class Lags(Memory):
     Cost and memory: one exponential and one float a lag.
     """
 
-    def __init__(self, source: "Any", days: float, rates: "Any" = (1,), weights: "Any" = (1,)) -> None:
+    def __init__(self, days: float, rates: "Any" = (1,), weights: "Any" = (1,)) -> None:
         self._days, self._rates, self._weights = days, rates, weights
-        super().__init__(source, len(self._rates), days)
+        super().__init__(len(self._rates), days)
 
     def _advance(self, time: int, step: int, start: float, end: float) -> None:
         cells, elapsed = self._cells, step / DAY / self._days
@@ -174,10 +171,10 @@ class Lags(Memory):
 class Mean(Memory):
     """The mean over the last `days` (5.4), from at most 31 bins of time; the oldest counts in part. O(bins)."""
 
-    def __init__(self, source: "Any", days: float) -> None:
+    def __init__(self, days: float) -> None:
         self._bins = int(days) if days == int(days) and 7 <= days <= _MOST_BINS else 24
         self._width = int(days * 86_400) * SECOND // self._bins
-        super().__init__(source, self._bins + 1, days)
+        super().__init__(self._bins + 1, days)
 
     def _advance(self, time: int, step: int, start: float, end: float) -> None:
         cells, width = self._cells, self._width

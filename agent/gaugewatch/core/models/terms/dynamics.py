@@ -36,8 +36,8 @@ class Smooth:
     def arrived(self, age: int) -> float:
         return 1 - (1 - 1 / self.rows) ** age
 
-    def value(self, values: "dict[str, float]", time: int) -> float:
-        correction = evaluate(self._source, values, time) - self._input
+    def apply(self, x: float, time: int) -> float:
+        correction = x - self._input
         return self._output + (self.reach * correction if correction == correction else 0.0)
 
     def state(self) -> "list[float]":

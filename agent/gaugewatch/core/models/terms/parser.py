@@ -1,4 +1,4 @@
-"""Reads a term by recursive descent.
+"""Reads a term into postfix steps, by Dijkstra's shunting yard: a board's stack has no room for recursion.
 
 term    = sum [("==" | "!=" | "<" | "<=" | ">" | ">=") sum]      a comparison is 1 or 0
 sum     = product {("+" | "-") product}
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from gaugewatch.core.models.terms.term import Term
 
 MAX_TOKENS = 64
-MAX_NESTING = 6  # a board's stack is small
-_LEVELS = (("==", "!=", "<", "<=", ">", ">="), ("+", "-"), ("*", "/"))
+_NEGATE = "negate"
+_BINDING = {"==": 1, "!=": 1, "<": 1, "<=": 1, ">": 1, ">=": 1, "+": 2, "-": 2, "*": 3, "/": 3, _NEGATE: 4, "^": 5}
 # A function's arguments as the user reads them, and their kinds: x any term, n a number, d a date.
 _FORMS = {
     "cheb": ("x, degree, low, high", ("xnnn",)),
@@ -75,86 +75,79 @@ def _number(word: str) -> float:
     raise ValueError("'%s' is no number; put a name that starts with a digit in quotes" % word)
 
 
-def _check_form(name: str, arguments: "list[Any]") -> None:
-    usage, forms = _FORMS[name]
-    kinds = ["n" if isinstance(a, float) else "d" if name == "decay" and isinstance(a, str) else "x" for a in arguments]
-    if "".join(kinds) not in forms:
-        raise ValueError("write %s(%s)" % (name, usage))
-
-
-class _Parser:
-    def __init__(self, text: str) -> None:
-        self.tokens = _tokens(text)
-        self.channels: list[str] = []
-        self.timed = False
-
-    def take(self, marks: "tuple[str, ...]") -> "Any":
-        return self.tokens.pop(0) if self.tokens and self.tokens[0] in marks else None
-
-    def expression(self, depth: int, level: int = 0) -> "Any":
-        node: Any = None
-        mark = ""
-        while mark is not None:
-            operand = self.expression(depth, level + 1) if level < 2 else self.power(depth)
-            node = [mark, node, operand] if mark else operand
-            mark = self.take(_LEVELS[level])
-        return node
-
-    def power(self, depth: int) -> "Any":
-        if depth > MAX_NESTING:
-            raise ValueError("it is nested more than %d deep" % MAX_NESTING)
-        if self.take(("-",)):
-            node = self.power(depth + 1)
-            return -node if isinstance(node, float) else ["-", 0.0, node]
-        token = self.tokens.pop(0) if self.tokens else ""
-        if token == "(":
-            node = self.arguments(depth, ())[0]
-        elif isinstance(token, str):
-            raise ValueError("a channel or a number must stand " + ("before '%s'" % token if token else "at the end"))
-        elif isinstance(token, float):
-            node = token
-        elif self.take(("(",)):
-            known = len(self.channels)
-            node = self.call(token[0], self.arguments(depth, (",",)))
-            if token[0] == "decay":  # its quoted argument is a date, not a channel
-                del self.channels[known:]
-        else:
-            node = token[0]
-            if node not in self.channels:
-                self.channels.append(node)
-        return ["^", node, self.power(depth + 1)] if self.take(("^",)) else node
-
-    def arguments(self, depth: int, separators: "tuple[str, ...]") -> "list[Any]":
-        nodes = [self.expression(depth + 1)]
-        while self.take(separators):
-            nodes.append(self.expression(depth + 1))
-        if not self.take((")",)):
-            raise ValueError("')' is missing, or a name with blanks needs quotes")
-        return nodes
-
-    def call(self, name: str, arguments: "list[Any]") -> "Any":
-        if name in _FORMS:
-            _check_form(name, arguments)
-            self.timed = self.timed or name not in ("cheb", "lag", "smooth")
-            return [name] + arguments
-        if name not in FUNCTIONS:
-            known = ", ".join(sorted(FUNCTIONS) + sorted(_FORMS))
-            raise ValueError("unknown function '%s'; choose from %s" % (name, known))
+def _call(name: str, arguments: "list[list[Any]]") -> "list[Any]":
+    if name in FUNCTIONS:
         if len(arguments) != 1:
             raise ValueError("%s takes one argument" % name)
-        return [name, arguments[0]]
+        return arguments[0] + [[name]]
+    if name not in _FORMS:
+        raise ValueError(
+            "unknown function '%s'; choose from %s" % (name, ", ".join(sorted(FUNCTIONS) + sorted(_FORMS)))
+        )
+    usage, forms = _FORMS[name]
+    lone = [steps[0] if len(steps) == 1 else None for steps in arguments]
+    kinds = ["n" if isinstance(a, float) else "d" if name == "decay" and isinstance(a, str) else "x" for a in lone]
+    if "".join(kinds) not in forms:
+        raise ValueError("write %s(%s)" % (name, usage))
+    # A function of time alone gets an operand too, so that all are alike.
+    return arguments[0] + [[name] + lone[1:]] if kinds[0] == "x" else [0.0, [name] + lone]
+
+
+def _reduce(operands: "list[list[Any]]", waiting: "list[Any]", binding: int) -> None:
+    """Apply the waiting operators that bind at least so tightly, back to the last open bracket."""
+    while waiting and isinstance(waiting[-1], str) and _BINDING[waiting[-1]] >= binding:
+        mark, right = waiting.pop(), operands.pop()
+        if mark != _NEGATE:
+            operands[-1] += right + [[mark]]
+        else:
+            operands.append([-right[0]] if len(right) == 1 and isinstance(right[0], float) else [0.0] + right + [["-"]])
+
+
+def _postfix(tokens: "list[Any]") -> "list[Any]":
+    operands: list[list[Any]] = []
+    waiting: list[Any] = []  # operators, and for an open bracket its function and the number of operands before it
+    wants_operand = True
+    while True:
+        token = tokens.pop(0) if tokens else ""
+        if not wants_operand:
+            binding = _BINDING.get(token, 0) if isinstance(token, str) else 0
+            _reduce(operands, waiting, binding + (token == "^"))  # powers group from the right
+            if binding or (token == "," and waiting and waiting[-1][0]):
+                waiting += [token] * bool(binding)
+                wants_operand = True
+            elif not waiting:
+                tokens[:0] = [token] * (token != "")
+                return operands[0]
+            elif token != ")":
+                raise ValueError("')' is missing, or a name with blanks needs quotes")
+            else:
+                name, before = waiting.pop()
+                operands[before:] = [_call(name, operands[before:])] if name else operands[before:]
+        elif token in ("-", "("):
+            waiting.append(_NEGATE if token == "-" else ("", len(operands)))
+        elif isinstance(token, str):
+            raise ValueError("a channel or a number must stand " + ("before '%s'" % token if token else "at the end"))
+        elif isinstance(token, list) and tokens[:1] == ["("]:
+            waiting.append((token[0], len(operands)))
+            tokens.pop(0)
+        else:
+            operands.append(token if isinstance(token, list) else [token])
+            wants_operand = False
 
 
 def outline(text: str) -> "Outline":
-    parser = _Parser(text)
-    root = parser.expression(0)
-    if parser.tokens:
-        extra = parser.tokens[0]
+    tokens = _tokens(text)
+    steps = _postfix(tokens)
+    if tokens:
+        extra = tokens[0]
         hint = "; put a name with blanks or signs in quotes" + (", and compare with ==" if extra == "=" else "")
         raise ValueError("unexpected '%s'%s" % (extra[0] if isinstance(extra, list) else extra, hint))
-    if not parser.channels and not parser.timed:
+    channels = [step for i, step in enumerate(steps) if isinstance(step, str) and step not in steps[:i]]
+    calls = [step[0] for step in steps if isinstance(step, list) and step[0] in _FORMS]
+    timed = any([name not in ("cheb", "lag", "smooth") for name in calls])
+    if not channels and not timed:
         raise ValueError("it names no channel")
-    return text.strip(), root, parser.channels, parser.timed
+    return text.strip(), steps, channels, timed
 
 
 def parse(text: str) -> "Term":

@@ -9,6 +9,7 @@ from gaugewatch.core.records import NAN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
 FUNCTIONS: "dict[str, Any]" = {"log": math.log, "exp": math.exp, "sqrt": math.sqrt, "abs": abs}
@@ -16,22 +17,28 @@ MARKS = "+-*/^(),=!<>"
 QUOTES = "\"'`"
 
 
-def evaluate(node: "Any", values: "dict[str, float]", time: int) -> float:
-    """A node is a number, a channel's name, a tuple (operation, operands...), or an object with `value`."""
-    if isinstance(node, float):
-        return node
-    if isinstance(node, str):
-        return values.get(node, NAN)
-    try:
-        if not isinstance(node, tuple):
-            result = node.value(values, time)
-        elif len(node) == 2:
-            result = FUNCTIONS[node[0]](evaluate(node[1], values, time))
+def evaluate(steps: "Sequence[Any]", values: "dict[str, float]", time: int) -> float:
+    """The steps are in postfix order, which needs no recursion: a board's stack is small.
+
+    Each is a number, a channel's name, a tuple with an operation's name, or an object with `apply`.
+    """
+    stack: list[float] = []
+    for step in steps:
+        if isinstance(step, str):
+            stack.append(values.get(step, NAN))
+        elif isinstance(step, float):
+            stack.append(step)
         else:
-            result = _combine(node[0], evaluate(node[1], values, time), evaluate(node[2], values, time))
-    except (ValueError, ArithmeticError):
-        return NAN
-    return result if math.isfinite(result) else NAN
+            x = stack.pop()
+            try:
+                if not isinstance(step, tuple):
+                    x = step.apply(x, time)
+                else:
+                    x = FUNCTIONS[step[0]](x) if step[0] in FUNCTIONS else _combine(step[0], stack.pop(), x)
+            except (ValueError, ArithmeticError):
+                x = NAN
+            stack.append(x if math.isfinite(x) else NAN)
+    return stack[0]
 
 
 def _combine(mark: str, a: float, b: float) -> float:
@@ -52,18 +59,24 @@ class Term:
     `timed` says whether it depends on time."""
 
     def __init__(
-        self, text: str, root: "Any", channels: "list[str]", memories: "list[Any]", timed: bool, lags: "list[Any]"
+        self,
+        text: str,
+        steps: "list[Any]",
+        channels: "list[str]",
+        memories: "list[Any]",
+        timed: bool,
+        lags: "list[Any]",
     ) -> None:
         self.text = text
         self.channels = tuple(channels)
         self.memories = tuple(memories)
         self.lags = tuple(lags)
         self.timed = timed
-        self._root = root
+        self._steps = tuple(steps)
 
     def value(self, values: "dict[str, float]", time: int) -> float:
         """The value at `time` (Unix microseconds), or NaN where undefined. Memories advance to that time."""
-        result = evaluate(self._root, values, time)
+        result = evaluate(self._steps, values, time)
         return result if math.isfinite(result) else NAN
 
     def state(self) -> "list[Any]":

@@ -3,7 +3,7 @@
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.records import NAN
 from gaugewatch.core.signal.detectors.shapes import is_wild, scatter
-from gaugewatch.core.signal.detectors.suspect import GROSS, SUSPECT, Suspect
+from gaugewatch.core.signal.detectors.suspect import GROSS, STALE, SUSPECT, Suspect
 from gaugewatch.core.signal.track import PAST, THRESHOLD, WIDTH, Track, shortest
 from gaugewatch.core.stage import Stage, within
 
@@ -82,6 +82,8 @@ class Spike(Stage):
 
     def _start(self) -> None:
         first, period = self._held[0], self._held[-1].period
+        if self._held[1:] and first.t - self._track.t > STALE * (self._held[1].t - first.t):
+            self._track.restart()  # what came before a long pause says nothing
         known, later = self._track.values.items(), [sample.value for sample in self._held[1:]]
         if period:  # an angle shows itself at its first crossing, which may be among these
             first.period, first.lowest = period, self._held[-1].lowest

@@ -1,5 +1,7 @@
 """The default filter: it smooths the samples that the detector has accepted, and has no setting with a unit."""
 
+from math import sqrt
+
 from gaugewatch.core.numeric.ring import FLOAT
 from gaugewatch.core.records import COUNTER, HELD, NAN, STATE
 from gaugewatch.core.signal.filters import MAX_WIDTH
@@ -22,6 +24,7 @@ LAGGING, OUTRUN = 0.55, 0.85
 GAUSSIAN_SHARE, LEAST_SHARE = 0.85, 0.15
 MEDIAN_PACE = 1.15  # the factor by which it moves towards each sample
 TINY = 1e-290 if FLOAT == "d" else 1e-30
+_EVEN_BEND = SIGMAS_PER_MEAN / sqrt(6)  # what the weights of a bend come to at even steps
 _EXACT = (COUNTER, STATE, HELD)  # natures with no noise to take off
 
 
@@ -69,9 +72,12 @@ class Adaptive(Stage):
         if change != change:
             return 0.0
         step, shifted = self._step or elapsed, sample.flags and "shift" in sample.flags
-        steps = elapsed / step
-        stretch = 1 + ((steps if steps < LONG_PAUSE else LONG_PAUSE) - 1) / (2 * RECENT)
-        self._step, sigma = step * stretch, self._roughness(track, 0.0 if shifted else change, elapsed)
+        steps = stretch = 1.0
+        if elapsed != self._step:
+            steps = elapsed / step
+            stretch = 1 + ((steps if steps < LONG_PAUSE else LONG_PAUSE) - 1) / (2 * RECENT)
+            self._step = step * stretch
+        sigma = self._roughness(track, 0.0 if shifted else change, elapsed)
         if sample.free or sample.nature in _EXACT or track.rho > OUTRUN or steps > LONG_PAUSE:
             bank.restart(0.0, track.line.slope * step if track.rho > OUTRUN else 0.0)
             return 0.0
@@ -86,13 +92,18 @@ class Adaptive(Stage):
 
     def _roughness(self, track: Track, change: float, elapsed: int) -> float:
         """The running distance of a reading from the chord of its neighbours, scaled to the sigma of white noise."""
-        late = self._elapsed / (self._elapsed + elapsed)
-        bend = SIGMAS_PER_MEAN * abs((1 - late) * self._change - late * change) / (2 * (1 - late + late * late)) ** 0.5
+        if elapsed == self._elapsed:
+            bend = _EVEN_BEND * abs(self._change - change)
+        else:
+            late = self._elapsed / (self._elapsed + elapsed)
+            bend = abs((1 - late) * self._change - late * change) / sqrt(2 * (1 - late + late * late))
+            bend *= SIGMAS_PER_MEAN
         self._elapsed, self._change = elapsed, change
         self._seen += self._seen < self._width
         sigma, noise, share = self._sigma, track.noise, self._share
         if noise.sigma < UNKNOWN:
-            sigma += ((bend if bend < REACH * sigma else REACH * sigma) - sigma) / self._seen
+            most = REACH * sigma
+            sigma += ((bend if bend < most else most) - sigma) / self._seen
             least = 0.6 * noise.sigma * (1 - track.rho)  # errors that do not repeat are noise, even before they show
             sigma = noise.sigma if sigma > noise.sigma else least if sigma < least else sigma
             share = share * MEDIAN_PACE if bend > share * sigma else share / MEDIAN_PACE
@@ -112,16 +123,24 @@ class Adaptive(Stage):
 
     def _note(self, value: float, change: float, period: float) -> float:
         """Add a sound reading to the ranges. Returns the change the short way round."""
+        if period and abs(change) > period / 2:
+            change = self._over_the_seam(change, period)
         ranges = self._ranges
-        if period and abs(change) > period / 2:  # the past goes over the seam too
-            ranges[:] = [edge + change - shortest(change, period) for edge in ranges]
-            change = shortest(change, period)
-        if not ranges[0] <= value <= ranges[1]:
-            ranges[:2] = min(ranges[0], value), max(ranges[1], value)
+        if value < ranges[0]:
+            ranges[0] = value
+        if value > ranges[1]:
+            ranges[1] = value
         return change
 
+    def _over_the_seam(self, change: float, period: float) -> float:
+        """The past goes along."""
+        self._ranges = [edge + change - shortest(change, period) for edge in self._ranges]
+        return shortest(change, period)
+
     def _bounded(self, estimate: float, sample: "Sample") -> float:
-        low, high, low_before, high_before = self._ranges
-        if not low <= estimate <= high:
-            estimate = max(min(low, low_before), min(estimate, max(high, high_before)))
+        ranges = self._ranges
+        if estimate < ranges[0] and estimate < ranges[2]:
+            estimate = min(ranges[0], ranges[2])
+        elif estimate > ranges[1] and estimate > ranges[3]:
+            estimate = max(ranges[1], ranges[3])
         return sample.wrapped(estimate) if sample.period else estimate
