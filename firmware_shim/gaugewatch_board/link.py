@@ -16,6 +16,7 @@ class Link:
         self.unsent = b""
         self._host, self._context = host, context
         self._stream: Any = None
+        self._paced: Any = None
         self._socket = socket.socket()
         self._poller = select.poll()
         try:
@@ -31,6 +32,8 @@ class Link:
         """Send what it can of `unsent`, and return what has arrived."""
         if self._stream is None and not self._established():
             return b""
+        if self._paced:
+            self._paced.begin_turn()
         if self.unsent:
             self.unsent = self.unsent[self._stream.write(self.unsent) or 0 :]
         data = self._stream.read(512)
@@ -51,8 +54,11 @@ class Link:
         if ready and ready[0][1] & (select.POLLERR | select.POLLHUP):
             raise OSError("the connection was refused")
         if ready and self._context:
+            from gaugewatch_board.secure import Paced
+
+            self._paced = Paced(self._socket)
             self._stream = self._context.wrap_socket(
-                self._socket, server_hostname=self._host, do_handshake_on_connect=False
+                self._paced, server_hostname=self._host, do_handshake_on_connect=False
             )
         elif ready:
             self._stream = self._socket

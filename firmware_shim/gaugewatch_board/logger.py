@@ -1,175 +1,246 @@
 """The logger's loop: UARTs through the pipeline into the outbox, with the network served in between."""
 
+# mypy: disable-error-code="attr-defined"
 import gc
-import os
 import time
 
 import machine
 
-from gaugewatch.core import checkpoint
 from gaugewatch.core.messages.status import Reporter
-from gaugewatch.core.numeric.timestamps import SECOND
+from gaugewatch.core.numeric.timestamps import HOUR, SECOND
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch_board.clock import Clock
+from gaugewatch_board.heap import Room, tidy_heap
 from gaugewatch_board.network_io import Resolver, Wifi
-from gaugewatch_board.outbox import FlashOutbox
+from gaugewatch_board.pages import age_pages, drop_pages, make_room, size_of_pages
 from gaugewatch_board.publisher import Publisher
-from gaugewatch_board.records import Checkpoint
+from gaugewatch_board.resets import leave_note
+from gaugewatch_board.storage import Storage
 from gaugewatch_board.uart import Port
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gaugewatch.core.messages.events import Event
+    from gaugewatch.core.records import Row
     from gaugewatch.core.settings import BoardSettings
+    from gaugewatch_board.resets import LastReset
 
-STATE = "gaugewatch-state"
 WATCHDOG_MS = 8000  # the RP2040 allows 8388 at most
-CHECKPOINT_EVERY = 900 * SECOND
-
-
-def take_note(name: str) -> str:
-    """Read and delete a short file that the last run, or a person, has left."""
-    try:
-        with open(STATE + "/" + name) as file:
-            text = file.read(300)
-        os.remove(STATE + "/" + name)
-        return text
-    except (OSError, UnicodeError):
-        return ""
-
-
-def tidy_heap() -> None:
-    """Collect well before the heap is full. Lasting objects then settle low, and the top stays free in one piece."""
-    gc.collect()
-    gc.threshold(gc.mem_free() // 4)  # type: ignore[attr-defined]
+_SLICE_MS, _DOZE_MS = 200, 5
+_CHORES_EVERY, _TIDY_EVERY = SECOND // 2, 5 * SECOND
+_SETTLING = 20  # readings, after which a new channel has all its objects
+_TRIES = 20  # turns of the loop in a row that may be short of heap
+_NEARLY_FULL = 16_000  # free bytes
+_HEALTHY_AFTER = 600 * SECOND  # a reset that comes later is not one of a series
 
 
 class Logger:
-    def __init__(self, settings: "BoardSettings") -> None:
+    """In safe mode it has no ports and no models. It reports, sends what is in the outbox, and stores nothing new."""
+
+    def __init__(self, settings: "BoardSettings", reset: "LastReset", free_heap: int) -> None:
+        if reset.safe_mode:
+            settings["ports"], settings["models"], settings["channels"] = [], [], {}
         options = self._options = settings["logger"]
+        self._reset, self._secure = reset, bool(settings["mqtt"]["tls"])
+        self._ports = [Port(port, 0, free_heap) for port in settings["ports"]]
         self._wifi = Wifi(options["wifi"], options["wifi_password"])
         resolver = Resolver(self._wifi)
         self._clock = Clock(settings["built"], options["ntp"], resolver)
-        self._outbox = FlashOutbox(STATE, settings["device"], options["outbox_kb"] * 1024)
-        self._pipeline = Pipeline(settings, self._on_event, lambda row: self._reporter.note(row), self._on_notice)
-        self._ports = [Port(port, 0) for port in settings["ports"]]
-        self._publisher = Publisher(settings["mqtt"], settings["device"], self._outbox, resolver)
+        self._events: list[Event] = []
+        self._pipeline = Pipeline(settings, self._events.append, self._on_row, self._on_notice)
+        self._pipeline.sliced, self._pipeline.roster.room = True, Room(settings["heap"], free_heap, self._ports)
+        self._storage = Storage(settings, self._pipeline, self._ports)
+        mqtt, device, outbox = settings["mqtt"], settings["device"], self._storage.outbox
+        self._publisher = Publisher(mqtt, device, outbox, resolver)
         healths = {port.name: port.health for port in self._ports}
-        self._reporter: Reporter = Reporter(
-            settings["device"], settings["mqtt"], self._pipeline, self._outbox, healths, self._publisher.post, print
-        )
-        self._checkpoint = Checkpoint(STATE)
-        self._crash, self._checkpoint_problem = take_note("crash"), ""
-        self._spacing = int(options["commit_every"] * SECOND)
-        self._committed_at = self._checkpointed_at = -CHECKPOINT_EVERY
-        self._tick_at = self._known_channels = 0
-        self._checkpoint_at = CHECKPOINT_EVERY
-        self._news = False  # whether there were events since the last commit
-        self._restore()
-        for channel in take_note("accept").splitlines():
-            self._news = True  # the stored episodes hold what has been accepted
-            self._on_notice(
-                "%s: %s" % (channel, "accepted" if self._pipeline.accept(channel) else "no model judges it")
-            )
+        self._reporter: Reporter = Reporter(device, mqtt, self._pipeline, outbox, healths, self._publisher.post, print)
+        self._chores_every = min(_CHORES_EVERY, int(mqtt["values_every"] * SECOND / 2) or _CHORES_EVERY)
+        self._tidy_every = min(_TIDY_EVERY, max(_CHORES_EVERY, int(mqtt["status_every"] * SECOND)))
+        self._chores_at = self._tick_at = self._tidy_at = self._age_at = self._known_channels = self._short_of_heap = 0
+        self._settled_at = _SETTLING
+        self._online = False
+        if not reset.safe_mode:
+            self._storage.restore()
+        drop_pages()
 
     def run(self) -> None:
-        watchdog = machine.WDT(timeout=WATCHDOG_MS) if self._options["watchdog"] else None
+        """Returns only after an hour in safe mode."""
+        self._watchdog = machine.WDT(timeout=WATCHDOG_MS) if self._options["watchdog"] else None
         while True:
-            busy = False
-            for port in self._ports:
-                now = self._clock.steady()
-                for reading in port.step(now):
-                    self._pipeline.feed(port.name, reading, now, self._clock.wall(now))
-                    if watchdog:
-                        watchdog.feed()
-                busy = busy or port.busy
             now = self._clock.steady()
-            self._write_when_due(now, busy)
-            online = self._wifi.online(now)
-            self._clock.step(now, online)
-            self._reporter.values(now)
-            if now >= self._tick_at:
-                self._tick(now)
-            if watchdog:
-                watchdog.feed()
-            if not self._publisher.step(now, online) and not busy:
-                time.sleep(0.005)
+            chores = now >= self._chores_at
+            busy = self._work_a_slice() or self._sample(now, chores)
+            self._feed_watchdog()
+            if self._reset.safe_mode and now > HOUR:
+                return
+            try:
+                busy = self._serve(now, chores) or busy
+                self._short_of_heap = 0
+            except MemoryError:  # unlike a reading, all of that can be tried again
+                drop_pages()
+                self._short_of_heap += 1
+                if self._short_of_heap > _TRIES:
+                    raise
+            if not busy:
+                self._doze(now)
 
-    def stop(self) -> None:
-        now = self._clock.steady()
+    def stop(self, sound: bool) -> None:
+        """What was learned is saved only if it is `sound`, which after an error it may not be."""
+        self._finish()  # first, since the rest may fail
         for port in self._ports:
-            for reading in port.protocol.flush(now):
-                self._pipeline.feed(port.name, reading, now, self._clock.wall(now))
-        self._pipeline.flush()
-        self._commit(0)
-        self._save_learned(0)
+            port.readings += port.protocol.flush(port.stepped)
+            while port.readings:
+                self._feed(port)
+                self._feed_watchdog()
+        self._pipeline.decide()
+        self._finish()
+        if sound:
+            self._storage.begin_checkpoint(0)
+            self._finish()
 
-    def _on_event(self, event: "Event") -> None:
-        if not self._clock.trusted:
-            event["clock_trusted"] = False
-        self._outbox.append(event)
-        self._news = True
-        if event["kind"] == "fault" and event["state"] != "reminder":
-            self._checkpoint_soon()
+    def _finish(self) -> None:
+        """Commit what has been raised, and again after any long work that is under way."""
+        for _ in range(2):
+            self._store_events()
+            self._storage.commit_events(0)
+            while self._work_a_slice():
+                self._feed_watchdog()
+
+    def _serve(self, now: int, chores: bool) -> bool:
+        """The outbox, the chores and the broker. Returns whether there may be more at once."""
+        if self._events:
+            self._store_events()
+        if chores:
+            self._do_chores(now)
+        if not (chores or self._publisher.awaits_broker()):
+            return False
+        self._feed_watchdog()
+        busy = self._publisher.step(self._clock.steady(), self._online)
+        self._feed_watchdog()
+        self._chores_at *= not busy
+        return busy
+
+    def _feed_watchdog(self) -> None:
+        if self._watchdog:
+            self._watchdog.feed()
+
+    def _work_a_slice(self) -> bool:
+        """Of a model's long work, or of a checkpoint. The instruments' bytes wait meanwhile. False if there is none."""
+        if not self._has_long_work():
+            return False
+        began = time.ticks_ms()
+        for _ in self._storage.saving or ():
+            if time.ticks_diff(time.ticks_ms(), began) > _SLICE_MS:
+                break
+        else:
+            self._storage.saving = None
+        while self._pipeline.unfinished and time.ticks_diff(time.ticks_ms(), began) < _SLICE_MS:
+            self._pipeline.work()
+        if self._has_long_work():
+            make_room()
+        return True
+
+    def _has_long_work(self) -> bool:
+        return bool(self._storage.saving or self._pipeline.unfinished)
+
+    def _sample(self, now: int, even_if_silent: bool) -> bool:
+        """At most one reading of each port. Returns whether there was anything to do."""
+        busy = False
+        for port in self._ports:
+            ready = port.is_ready()
+            if not port.readings and (ready or even_if_silent or port.protocol.polls):
+                port.step(now)
+            if port.missed:
+                self._pipeline.roster.source(port.name).skip(port.missed)
+                port.missed = 0
+            if port.readings and not self._pipeline.unfinished:
+                self._feed(port)
+            busy = busy or ready
+        return busy
+
+    def _feed(self, port: Port) -> None:
+        self._pipeline.feed(port.name, port.readings.pop(0), port.stepped, self._clock.wall(port.stepped))
+        if len(self._pipeline.channels) != self._known_channels:
+            self._known_channels, self._settled_at = len(self._pipeline.channels), self._pipeline.readings + _SETTLING
+            self._storage.checkpoint_soon()  # the header that named them may never come again
+            drop_pages()
+            tidy_heap(True)
+        elif self._pipeline.readings == self._settled_at:
+            tidy_heap(self._is_growing())
+
+    def _is_growing(self) -> bool:
+        """Whether the heap will soon get lasting or large objects."""
+        shakes_hands = self._secure and not self._publisher.is_ready()
+        return self._pipeline.readings < self._settled_at or shakes_hands or bool(self._pipeline.models)
+
+    def _doze(self, now: int) -> None:
+        """Until bytes have come or chores are due. A turn of the loop allocates, and this does not."""
+        listening = [port for port in self._ports if port.receiver]
+        at_once = self._publisher.awaits_broker() or any([port.protocol.polls for port in listening])
+        for turn in range(1 if at_once else max(1, (self._chores_at - now) // (1000 * _DOZE_MS))):
+            time.sleep_ms(_DOZE_MS)
+            for port in listening:
+                if port.uart.any() and port.is_ready(turn > 0):
+                    return
+
+    def _do_chores(self, now: int) -> None:
+        if self._storage.guard and self._storage.guard.interrupted:
+            raise KeyboardInterrupt
+        self._chores_at = now + self._chores_every
+        self._storage.write_when_due(now)
+        self._feed_watchdog()
+        self._online = self._wifi.online(now)
+        self._clock.step(self._clock.steady(), self._online)
+        self._reporter.values(now)
+        if now >= self._tidy_at:
+            self._tidy(now)
+        if now >= self._tick_at:
+            self._tick(now)
+
+    def _store_events(self) -> None:
+        """Not from inside the pipeline, where the stack has no room left for the file system."""
+        while self._events:
+            event = self._events[0]
+            if not self._clock.trusted:
+                event["clock_trusted"] = False
+            if self._storage.add_event(event):
+                self._chores_at = 0
+            self._events.pop(0)
+            self._feed_watchdog()
+
+    def _on_row(self, row: "Row") -> None:
+        self._reporter.note(row)
 
     def _on_notice(self, text: str) -> None:
         print(text)
-        self._checkpoint_soon()
+        self._storage.checkpoint_soon()
 
-    def _checkpoint_soon(self) -> None:
-        self._checkpoint_at = min(self._checkpoint_at, self._checkpointed_at + 6 * self._spacing)
-
-    def _write_when_due(self, now: int, busy: bool) -> None:
-        """Between frames if it can: the RP2040 takes no interrupts while it writes to flash."""
-        if len(self._pipeline.channels) != self._known_channels:
-            self._known_channels = len(self._pipeline.channels)
-            self._checkpoint_soon()  # the header that named them may never come again
-        now -= SECOND if busy else 0
-        spacing = max(self._spacing, SECOND) if self._outbox.problem else self._spacing
-        # Acknowledgements alone can wait: losing them costs only duplicates.
-        if now - self._committed_at >= (spacing if self._news else CHECKPOINT_EVERY):
-            self._commit(now + (SECOND if busy else 0))
-        if now >= self._checkpoint_at:
-            self._save_learned(now)
-
-    def _commit(self, now: int) -> None:
-        if self._news:
-            self._outbox.episodes = checkpoint.episode_state(self._pipeline)
-        self._outbox.commit()
-        self._committed_at = now if self._news else now - self._spacing
-        self._news = bool(self._outbox.problem)
-
-    def _save_learned(self, now: int) -> None:
-        self._checkpointed_at, self._checkpoint_at = now, now + CHECKPOINT_EVERY
-        try:
-            state = checkpoint.learned_state(self._pipeline)
-            state["ports"] = {port.name: port.state() for port in self._ports}
-            self._checkpoint.save(state)
-            self._checkpoint_problem = ""
-        except (OSError, MemoryError) as error:
-            self._checkpoint_problem = "learned state cannot be saved: %r" % error
-
-    def _restore(self) -> None:
-        try:
-            if self._outbox.episodes:
-                checkpoint.restore(self._pipeline, self._outbox.episodes)
-            learned = self._checkpoint.load()
-            if learned:
-                checkpoint.restore(self._pipeline, learned)
-                for port in self._ports:
-                    if port.name in learned["ports"]:
-                        port.restore(learned["ports"][port.name])
-        except (ValueError, KeyError, TypeError, MemoryError) as error:
-            self._crash = "the checkpoint cannot be used: %r" % error
+    def _tidy(self, now: int) -> None:
+        self._tidy_at = now + self._tidy_every
+        if now >= self._age_at:
+            self._age_at = now + _TIDY_EVERY
+            age_pages()
+        waiting = sum([len(source.rows) for source in self._pipeline.roster.sources.values()])
+        if tidy_heap(self._is_growing()) < _NEARLY_FULL and waiting > _SETTLING and not self._has_long_work():
+            self._pipeline.decide()  # a channel that is seldom read can hold back 72 rows of the others
+        self._reporter.gauges["heap"] = gc.mem_alloc() - size_of_pages()
+        if self._reset.failures and not self._reset.safe_mode and now > _HEALTHY_AFTER:
+            self._reset.failures = 0
+            leave_note("running", "0")
 
     def _tick(self, now: int) -> None:
         self._tick_at = now + SECOND
-        wall = self._clock.wall(now)
-        for port in self._ports:
+        wall, refused = self._clock.wall(now), self._pipeline.roster.refused
+        for port in () if self._has_long_work() else self._ports:
+            port.check_health(port.stepped)
             if port.health.outage():
+                self._pipeline.decide(port.name)
+            if port.health.outage() and not self._pipeline.unfinished:
                 self._pipeline.report_outage(port.name, port.health.outage(), now, wall)
-        problems = {"broker": self._publisher.problem(), "store": self._outbox.problem, "wifi": self._wifi.problem}
-        problems.update({"crash": self._crash, "damage": self._outbox.damage, "checkpoint": self._checkpoint_problem})
-        tidy_heap()
-        self._reporter.gauges["heap"] = gc.mem_alloc()  # type: ignore[attr-defined]
-        self._reporter.status(now, wall, problems, {"clock_trusted": self._clock.trusted})
+        outbox = self._storage.outbox
+        problems = {"broker": self._publisher.problem(), "store": outbox.problem, "wifi": self._wifi.problem}
+        problems.update(self._storage.problems, reset=self._reset.problem, damage=outbox.damage)
+        if refused:
+            problems["heap"] = "the heap has no room for more channels, such as " + ", ".join(refused)
+        extra = {"clock_trusted": self._clock.trusted, "reset": self._reset.cause, "safe_mode": self._reset.safe_mode}
+        self._reporter.status(now, wall, problems, extra)

@@ -10,7 +10,7 @@ import os
 
 from gaugewatch.core.messages.delivery import Outbox
 from gaugewatch.core.messages.events import encode
-from gaugewatch_board.records import make_folder, seal, unseal
+from gaugewatch_board.records import in_chunks, lines_of_kind, make_folder, seal, seal_chunks, unseal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -56,14 +56,14 @@ class FlashOutbox(Outbox):
         make_folder(folder)
         self.stream, self.seq, self.backlog, self.dropped = "", 0, 0, 0
         self.problem = self.damage = ""
-        self.episodes: EpisodeState | None = None  # stored with the next commit
+        self.episodes: EpisodeState | None = None  # as found at the start; or else new ones for the next commit
         self.batch_bytes = 0
         self._folder, self._device, self._capacity = folder, device, capacity
         self._segment_bytes = min(4 * _BLOCK, capacity // 4)
         self._batch: list[bytes] = []
         self._segments: list[_Segment] = []
         self._appendable = self._in_doubt = False
-        self._saved = self._saved_episodes = b""
+        self._saved, self._saved_episodes = b"", [b"null"]
         self._bookmark = (0, 0, 0)  # segment, seq and file position of the last event read
         self._recover()
 
@@ -81,23 +81,23 @@ class FlashOutbox(Outbox):
             self.batch_bytes += len(self._batch[-1])
 
     def commit(self) -> None:
-        episodes = json.dumps(self.episodes).encode()
+        episodes = in_chunks(self.episodes) if self.episodes else self._saved_episodes
         if not self._batch and self._state(self.seq) == self._saved and episodes == self._saved_episodes:
             return
         self._delete_sent()
         fresh = not self._appendable or self._segments[-1].size >= self._segment_bytes
+        state = self._state(self.seq + len(self._batch))
+        lines = [seal(b"S", self._state(self.seq))] + seal_chunks(b"P", self._saved_episodes) if fresh else []
+        lines += self._batch + (seal_chunks(b"P", episodes) if episodes != self._saved_episodes else [])
+        lines.append(seal(b"S", state))
         if fresh:
             self._segments.append(_Segment(self._segments[-1].number + 1 if self._segments else 1))
-        segment, state = self._segments[-1], self._state(self.seq + len(self._batch))
-        lines = [seal(b"S", self._state(self.seq)), seal(b"P", self._saved_episodes or b"null")] if fresh else []
-        lines += (
-            self._batch + ([seal(b"P", episodes)] if episodes != self._saved_episodes else []) + [seal(b"S", state)]
-        )
+        segment = self._segments[-1]
         try:
             with open(self._path(segment), "wb" if fresh else "ab") as file:  # closing is what makes it durable
                 for line in lines:
                     file.write(line)
-        except OSError as error:
+        except (OSError, MemoryError) as error:
             # The file may end in part of a line, and cannot be truncated: the next try writes a new one.
             self.problem, self._appendable = "the flash cannot be written: %s" % error, False
             if fresh:
@@ -134,10 +134,10 @@ class FlashOutbox(Outbox):
         try:
             with open(self._path(segment), "rb") as file:
                 file.seek(position if number == segment.number and seq <= after else 0)
-                for kind, body in _lines(file):
-                    event = json.loads(body) if kind == b"E" else None
-                    bit = 1 << (event["seq"] - segment.first) if event and event["seq"] >= segment.first else 0
-                    if event and wanted & bit:
+                for body in lines_of_kind(file, b"E"):
+                    event = json.loads(body)
+                    bit = 1 << (event["seq"] - segment.first) if event["seq"] >= segment.first else 0
+                    if wanted & bit:
                         wanted ^= bit
                         records.append((event["seq"], event["channel"], body))
                         self._bookmark = (segment.number, event["seq"], file.tell())
@@ -181,7 +181,7 @@ class FlashOutbox(Outbox):
             for kind, body in _lines(file):
                 self._appendable = kind == b"S"
                 if kind == b"P":
-                    self.episodes, self._saved_episodes = json.loads(body), body
+                    self.episodes, self._saved_episodes = json.loads(body), [body]
                 elif kind:
                     line = json.loads(body)
                     if kind == b"S":

@@ -40,6 +40,12 @@ class Publisher:
     def problem(self) -> str:
         return self._link_problem or self.delivery.problem
 
+    def is_ready(self) -> bool:
+        return self._phase == _READY
+
+    def awaits_broker(self) -> bool:
+        return bool(self._link and (self._phase != _READY or self._link.unsent or self._outbox.backlog))
+
     def post(self, name: str, payload: bytes, retain: bool) -> None:
         self._posted[name] = (payload, retain)
 
@@ -84,8 +90,24 @@ class Publisher:
         data = link.exchange()
         if self._phase == _LOGGING_IN and len(link.unsent) < unsent:
             self._heard_at = now  # the TLS handshake, which takes a board seconds, is over
+        if data:
+            self._take_packets(link, data, now)
+        patience = _HANDSHAKE_WAIT if link.unsent else answer_wait(self._failures) * SECOND
+        if now - self._heard_at > (2 * self._keepalive if self._phase == _READY else patience):
+            raise OSError("no answer")
+        if self._phase == _READY and self._dialect.guessed and self.delivery.unconfirmed:
+            self._dialect.unanswered()
+            raise OSError("MQTT 3.1.1 does not confirm events, so 5 is tried again")
+        pings = now - self._pinged_at >= self._keepalive * 3 // 4
+        wanted = pings or self._posted or self._outbox.backlog or self.delivery.problem
+        if self._phase == _READY and not link.unsent and wanted:
+            link.unsent = self._next_packets(pings, now)
+            return bool(data or link.unsent)
+        return bool(data)
+
+    def _take_packets(self, link: Link, data: bytes, now: int) -> None:
         self._incoming += data
-        while data:
+        while True:
             kind, body, self._incoming = packets.split(self._incoming)
             if not kind:
                 break
@@ -93,16 +115,6 @@ class Publisher:
             self._handle(link, kind, body, now)
         if len(self._incoming) > _LARGEST_INCOMING:
             raise OSError("it sent more than a broker would")
-        patience = _HANDSHAKE_WAIT if link.unsent else answer_wait(self._failures) * SECOND
-        if now - self._heard_at > (2 * self._keepalive if self._phase == _READY else patience):
-            raise OSError("no answer")
-        if self._phase == _READY and self._dialect.guessed and self.delivery.unconfirmed:
-            self._dialect.unanswered()
-            raise OSError("MQTT 3.1.1 does not confirm events, so 5 is tried again")
-        if self._phase == _READY and not link.unsent:
-            link.unsent = self._next_packets(now)
-            return bool(data or link.unsent)
-        return bool(data)
 
     def _handle(self, link: Link, kind: int, body: bytes, now: int) -> None:
         if kind == packets.PUBACK:
@@ -136,8 +148,8 @@ class Publisher:
         for name, message in self._retained.items():
             self._posted.setdefault(name, message)
 
-    def _next_packets(self, now: int) -> bytes:
-        if now - self._pinged_at >= self._keepalive * 3 // 4:
+    def _next_packets(self, pings: bool, now: int) -> bytes:
+        if pings:
             self._pinged_at = now
             return packets.PING
         if self._posted:

@@ -6,12 +6,13 @@ from binascii import crc32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Iterator
     from typing import Any
 
     from gaugewatch.core.checkpoint import LearnedState
 
-_DEPTH = 5  # in a checkpoint, down to each relation or memory of a model
+_CHUNK = 512
+_PREFIX = 9  # a line's CRC and type
 
 
 def seal(kind: bytes, body: bytes) -> bytes:
@@ -25,18 +26,65 @@ def unseal(line: bytes) -> "tuple[bytes, bytes]":
     return (kind, body) if intact else (b"", b"")
 
 
-def _dump(value: "Any", write: "Callable[[bytes], object]", depth: int) -> None:
-    """JSON in pieces, since a heap that has been in use has no room for the whole of it in one place."""
-    keyed = isinstance(value, dict)
-    if not (depth and value and (keyed or isinstance(value, (list, tuple)))):
-        write(json.dumps(value).encode())
-        return
-    before = "{" if keyed else "["
-    for item in value:
-        write((before + json.dumps(item) + ": " if keyed else before).encode())
-        _dump(value[item] if keyed else item, write, depth - 1)
-        before = ", "
-    write(b"}" if keyed else b"]")
+def _is_nested(value: "Any") -> bool:
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, (list, tuple)) else ()
+    return any([callable(part) or isinstance(part, (dict, list, tuple)) for part in parts])
+
+
+def _pieces(state: "Any") -> "Iterator[bytes]":
+    """JSON in pieces, since a heap that has been in use has no room for the whole of it in one place.
+
+    A function stands for the dict that it returns, or gives its pieces itself. The stack is small, so nothing recurses.
+    """
+    opened: list[Any] = [(iter((state,)), None, "")]  # what is left of each container, itself if a dict, and its end
+    text = comma = ""
+    while opened:
+        items, keyed, end = opened[-1]
+        for item in items:
+            value = keyed[item] if keyed else item
+            text += comma + (json.dumps(item) + ": " if keyed else "")
+            if _is_nested(value):
+                keyed = value if isinstance(value, dict) else None
+                opened.append((iter(value), keyed, "}" if keyed else "]"))
+                text, comma = text + ("{" if keyed else "["), ""
+                break
+            yield text.encode()
+            made = value() if callable(value) else value
+            yield from made if callable(value) and not isinstance(made, dict) else (json.dumps(made).encode(),)
+            text, comma = "", ", "
+        else:
+            opened.pop()
+            text, comma = text + end, ", "
+    yield text.encode()
+
+
+def in_chunks(state: "Any") -> "list[bytes]":
+    """As JSON, in parts that are small enough to find room."""
+    chunks = [b""]
+    for piece in _pieces(state):
+        if len(chunks[-1]) > _CHUNK // 2:
+            chunks.append(b"")
+        chunks[-1] += piece
+    return chunks
+
+
+def seal_chunks(kind: bytes, chunks: "list[bytes]") -> "list[bytes]":
+    crc = crc32(kind)
+    for chunk in chunks:
+        crc = crc32(chunk, crc)
+    return [("%08x" % crc).encode() + kind] + chunks + [b"\n"]
+
+
+def lines_of_kind(file: "Any", kind: bytes) -> "Iterator[bytes]":
+    """Their bodies. Other lines may be too long for the heap, and are passed over in chunks."""
+    while line := file.readline(_CHUNK):
+        if line[_PREFIX - 1 : _PREFIX] == kind:
+            body = unseal(line if line[-1:] == b"\n" else line + file.readline())[1]
+            if body:
+                yield body
+        else:
+            while line and line[-1:] != b"\n":
+                line = file.readline(_CHUNK)
 
 
 def make_folder(path: str) -> None:
@@ -44,6 +92,19 @@ def make_folder(path: str) -> None:
         os.mkdir(path)
     except OSError:
         os.stat(path)
+
+
+def _check(path: str) -> "tuple[int, int]":
+    """A checkpoint's number and CRC; both 0 unless it is whole."""
+    try:
+        with open(path, "rb") as file:
+            number, prefix = unseal(file.readline(_CHUNK))[1], file.read(_PREFIX)
+            crc, last = crc32(b"L"), b""
+            while chunk := file.read(_CHUNK):
+                crc, last = crc32(chunk[:-1], crc32(last, crc)), chunk[-1:]
+    except OSError:
+        return 0, 0
+    return (int(number.decode()), crc) if number and last == b"\n" and prefix == ("%08xL" % crc).encode() else (0, 0)
 
 
 class Checkpoint:
@@ -54,27 +115,29 @@ class Checkpoint:
         self._number = self._crc = 0
 
     def load(self) -> "LearnedState | None":
-        newest = b"null"
+        newest = None
         for path in self._paths:
-            try:
-                with open(path, "rb") as file:
-                    number, body = unseal(file.readline())[1], unseal(file.readline())[1]
-            except OSError:
-                continue
-            if number and body and int(number.decode()) > self._number:
-                self._number, self._crc, newest = int(number.decode()), crc32(body, crc32(b"L")), body
-        return json.loads(newest)
+            number, crc = _check(path)
+            if number > self._number:
+                self._number, self._crc, newest = number, crc, path
+        if newest is None:
+            return None
+        with open(newest, "rb") as file:
+            file.readline()
+            file.read(_PREFIX)
+            return json.load(file)
 
-    def save(self, state: "LearnedState") -> None:
-        crc = [crc32(b"L")]
-
-        def check(piece: bytes) -> None:
-            crc[0] = crc32(piece, crc[0])
-
-        _dump(state, check, _DEPTH)
-        if crc[0] != self._crc:
+    def save(self, state: "LearnedState") -> "Iterator[None]":
+        """In short steps, between which the state must not change."""
+        crc = crc32(b"L")
+        for piece in _pieces(state):
+            crc = crc32(piece, crc)
+            yield
+        if crc != self._crc:
             with open(self._paths[self._number & 1], "wb") as file:
-                file.write(seal(b"N", str(self._number + 1).encode()) + ("%08xL" % crc[0]).encode())
-                _dump(state, file.write, _DEPTH)
+                file.write(seal(b"N", str(self._number + 1).encode()) + ("%08xL" % crc).encode())
+                for piece in _pieces(state):
+                    file.write(piece)
+                    yield
                 file.write(b"\n")
-            self._number, self._crc = self._number + 1, crc[0]
+            self._number, self._crc = self._number + 1, crc

@@ -7,27 +7,22 @@ import time
 
 import machine
 
-from gaugewatch_board.logger import STATE, Logger, take_note, tidy_heap
+from gaugewatch.core.numeric.limits import usable_heap
+from gaugewatch_board.heap import free_heap, tidy_heap
+from gaugewatch_board.logger import Logger
+from gaugewatch_board.pages import drop_pages
+from gaugewatch_board.resets import LastReset, leave_note
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from gaugewatch.core.settings import BoardSettings
 
 SETTINGS = "gaugewatch.json"
 SETTINGS_VERSION = 1
 _GRACE_AFTER_INTERRUPT = 60
 
 
-def _leave_note(name: str, text: str) -> None:
-    try:
-        with open(STATE + "/" + name, "w") as file:
-            file.write(text)
-    except OSError:
-        pass
-
-
-def forget_the_start() -> None:
-    """`flash` fills this in: it drops the code that has run for the last time."""
-
-
-def main() -> None:
-    tidy_heap()
+def _wait_to_start() -> "tuple[BoardSettings, LastReset] | None":
     with open(SETTINGS) as file:
         settings = json.load(file)
     if settings["v"] != SETTINGS_VERSION:
@@ -35,26 +30,48 @@ def main() -> None:
     pin = settings["logger"]["recovery_pin"]
     if pin is not None and not machine.Pin(pin, machine.Pin.IN, machine.Pin.PULL_UP).value():
         print("gaugewatch: the recovery pin is grounded; not starting")
-        return
-    grace = _GRACE_AFTER_INTERRUPT if take_note("interrupted") else settings["logger"]["grace"]
+        return None
+    reset = LastReset()
+    grace = _GRACE_AFTER_INTERRUPT if reset.interrupted else settings["logger"]["grace"]
     print("gaugewatch: starting in %s s; Ctrl-C gives the REPL" % grace)
     time.sleep(grace)
-    logger = None
+    return settings, reset
+
+
+def _make_logger(settings: "BoardSettings", reset: LastReset, free: int) -> Logger:
+    leave_note("running", str(reset.failures))
+    return Logger(settings, reset, free)
+
+
+def main(free: int = 0) -> None:
+    """`free` is the heap that was free before this module was imported."""
+    free = usable_heap(free or free_heap(), sys.platform)
+    tidy_heap(True)
+    found = _wait_to_start()
+    if not found:
+        return
+    logger = failure = None
     try:
-        logger = Logger(settings)
-        forget_the_start()
-        tidy_heap()
-        logger.run()
-    except KeyboardInterrupt:
-        # A started watchdog cannot be stopped, so the way to the REPL leads through a reset.
-        _leave_note("interrupted", "yes")
-    except Exception as error:
-        gc.collect()
-        sys.print_exception(error)  # type: ignore[attr-defined]
-        _leave_note("crash", "restarted after %r" % error)
-        time.sleep(2)
-    try:
+        try:
+            logger = _make_logger(found[0], found[1], free)
+            logger.run()
+            leave_note("retry", "yes")
+        except KeyboardInterrupt:
+            # A started watchdog cannot be stopped, so the way to the REPL leads through a reset.
+            leave_note("interrupted", "yes")
+        except Exception as error:
+            failure = error
+            drop_pages()
+            sys.print_exception(error)  # type: ignore[attr-defined]
         if logger:
-            logger.stop()
+            logger.stop(not failure)
     finally:
-        machine.reset()
+        try:
+            logger = found = None  # the heap may be what has failed
+            drop_pages()
+            gc.collect()
+            if failure:
+                leave_note("crash", "restarted after %r" % failure)
+                time.sleep(2)
+        finally:
+            machine.reset()

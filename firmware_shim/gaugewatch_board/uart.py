@@ -6,6 +6,7 @@ import machine
 
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.protocols.instrument import Instrument
+from gaugewatch_board.receiver import CHUNK, RECEIVE_BUFFER, SMALL_BUFFER, SMALL_HEAP, Receiver
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,63 +15,120 @@ if TYPE_CHECKING:
     from gaugewatch.core.records import Reading
     from gaugewatch.core.settings import PortSettings
 
-# The default of 256 bytes lasts 22 ms at 115200 baud, less than a write to flash or a TLS handshake.
-RECEIVE_BUFFER = 4096
+_OVERLOAD_STANDS = 600 * SECOND
 
 
 class Port(Instrument):
-    def __init__(self, options: "PortSettings", now: int) -> None:
+    """`step` fills `readings`, which came at the time `stepped`. The loop takes them, and `missed`, before the next."""
+
+    def __init__(self, options: "PortSettings", now: int, heap: int) -> None:
         super().__init__(options, "UART %d" % options["uart"], now)
-        self.busy = False  # whether bytes were arriving at the last look
-        self._uart: Any = None
-        self._open_at = 0
+        self._buffer = SMALL_BUFFER if heap < SMALL_HEAP else RECEIVE_BUFFER
+        self.receiver: Receiver | None = None
+        self.readings: list[Reading] = []
+        self.missed = 0  # rows, at a guess
+        self.stepped = self._caught_up_to = self._lost_at = self._open_at = now
+        self._flowing = False  # whether more bytes waited than the last step took
+        self.uart: Any = None
         self._driver: Any = None  # the pin that switches an RS-485 driver
         self._sending = options.get("direction") != "low"
 
-    def step(self, now: int) -> "list[Reading]":
+    def is_ready(self, watching: bool = False) -> bool:
+        """A step costs as much for one byte as for a line, so it waits for a pause."""
+        if self.readings or self._flowing or not self.receiver:
+            return bool(self.readings) or self._flowing
         try:
-            if self._uart is None and not self._open(now):
-                return []
-            data = (self._uart.read(128) if self._uart.any() else None) or b""
-            self.busy = bool(data)
-            readings = self.protocol.feed(data, now)
-            self.health.heard(now, data, readings)
-            if self.health.overdue(now) and self.health.state == "garbled":
-                self.protocol.reopened(self._options["baud"])  # the UART itself has nothing that reopening would mend
-            request = self.protocol.poll(now)
-            if request:
-                self._send(request)
-            return readings
+            return (1 if self.receiver.look(watching) or self.protocol.polls else CHUNK) <= self.receiver.waiting
+        except OSError:
+            return True
+
+    def is_quiet(self) -> bool:
+        return not self.receiver or self.receiver.look()
+
+    def is_piling_up(self) -> bool:
+        return bool(self.receiver and self.uart.any() > self._buffer // 4)
+
+    def step(self, now: int) -> None:
+        self.stepped, self._flowing = now, False
+        try:
+            receiver = self.receiver or (now >= self._open_at and self._open(now))
+            if receiver:
+                self._receive(receiver, now)
         except MemoryError:  # a line of a new kind may need code that is not loaded yet
             self.protocol.reopened(self._options["baud"])
             self.protocol.reject("too little heap to read such a line")
-            return []
         except (OSError, ValueError) as error:  # ValueError: no such UART or pin
             self.health.failed(str(error))
-            if self._uart:
-                self._uart.deinit()
-            self._uart, self._open_at, self.busy = None, now + SECOND, False
-            return []
+            if self.uart:
+                self.uart.deinit()
+            self.uart, self.receiver, self._open_at = None, None, now + SECOND
+
+    def check_health(self, now: int) -> None:
+        if self.receiver and self.health.overdue(now) and self.health.state == "garbled":
+            self.protocol.reopened(self._options["baud"])  # the UART itself has nothing that reopening would mend
+        if self.receiver and self.receiver.missed:  # a slow board may take long to reach the hole
+            self._state_overload(now)
+        elif self.health.overruns and now - self._lost_at > _OVERLOAD_STANDS:
+            self.protocol.remark("overload", "")
+
+    def _state_overload(self, now: int) -> None:
+        self._lost_at = now
+        self.protocol.remark("overload", "overload: bytes came faster than the board took them, and some are lost")
+
+    def _receive(self, receiver: Receiver, now: int) -> None:
+        receiver.look()
+        if receiver.is_at_a_hole():
+            self._pass_hole(receiver, now)
+            return
+        data = receiver.read()
+        self._flowing = len(data) == CHUNK or receiver.missed > 0
+        self.readings = self.protocol.feed(data, now)
+        if data or self.readings:
+            self.health.heard(now, data, self.readings)
+        if data and now - self._caught_up_to > SECOND:
+            self._date_back(len(data), receiver.waiting, now)
+        else:
+            self._caught_up_to = now
+        request = self.protocol.poll(now)
+        if request:
+            self._send(request)
+            receiver.expect_reply()
+
+    def _date_back(self, taken: int, left: int, now: int) -> None:
+        """Bytes that have piled up are taken to have come evenly. Or the board's own pause would be a `gap`."""
+        start = self._caught_up_to
+        self._caught_up_to += (now - start) * taken // (taken + left)
+        for count, reading in enumerate(self.readings, 1):
+            reading.age += now - start - (self._caught_up_to - start) * count // len(self.readings)
+
+    def _pass_hole(self, receiver: Receiver, now: int) -> None:
+        """The lines on both sides of it are torn, and must not be joined."""
+        self.missed = receiver.missed
+        self.health.overruns += 1
+        while receiver.missed:
+            self.protocol.rejected += receiver.drop_doubtful().count(b"\n")
+            receiver.look()
+        self.protocol.reopened(self._options["baud"])
+        self._state_overload(now)
 
     def _send(self, request: bytes) -> None:
         if self._driver:
             self._driver.value(self._sending)
-        self._uart.write(request)
+        self.uart.write(request)
         if self._driver:
-            self._uart.flush()  # on some boards it returns while the last character is still going out
+            self.uart.flush()  # on some boards it returns while the last character is still going out
             time.sleep_us(12 * SECOND // self._options["baud"])  # type: ignore[attr-defined]
             self._driver.value(not self._sending)
 
-    def _open(self, now: int) -> bool:
-        if now < self._open_at:
-            return False
+    def _open(self, now: int) -> Receiver:
         options = self._options
         bits, parity, stop = list(options["format"])
         extra = {key: machine.Pin(options[key]) for key in ("tx", "rx") if options[key] is not None}
         extra.update({"bits": int(bits), "parity": {"N": None, "E": 0, "O": 1}[parity], "stop": int(stop)})
-        self._uart = machine.UART(options["uart"], options["baud"], rxbuf=RECEIVE_BUFFER, timeout=0, **extra)
+        self.uart = machine.UART(options["uart"], options["baud"], rxbuf=self._buffer, timeout=0, **extra)
         if "direction_pin" in options:
             self._driver = machine.Pin(options["direction_pin"], machine.Pin.OUT, value=not self._sending)
         self.protocol.reopened(options["baud"])
         self.health.opened(now)
-        return True
+        self.receiver, self._caught_up_to = Receiver(self.uart, options["baud"], self._buffer), now
+        return self.receiver

@@ -1,6 +1,10 @@
 import json
 import shutil
 
+import pytest
+
+from gaugewatch.core.numeric import packing
+from gaugewatch_board import packing as on_a_board
 from gaugewatch_board.outbox import FlashOutbox
 from gaugewatch_board.records import Checkpoint
 
@@ -43,7 +47,7 @@ def test_a_cut_checkpoint_leaves_the_one_before(tmp_path):
     checkpoint = Checkpoint(str(tmp_path))
     assert checkpoint.load() is None
     for state in ("first", "second", "third"):
-        checkpoint.save(state)
+        list(checkpoint.save(state))
     newest = tmp_path / "learned0"
     content = newest.read_bytes()
     for size in range(len(content) + 1):
@@ -73,3 +77,14 @@ def test_no_number_is_given_twice_after_damage_at_the_end(tmp_path):
     after = filled(tmp_path, 1)
     assert after.stream != before.stream
     assert FlashOutbox(str(tmp_path), "d", 10**6).stream == after.stream
+
+
+@pytest.mark.parametrize("count", [0, 1, 48, 100])
+def test_a_checkpoint_written_in_pieces_is_the_json_of_the_box(tmp_path, count):
+    column = [20 + i / 7 for i in range(count)]
+
+    def state(pack):
+        return {"v": 1, "empty": {}, "models": [["diagnosis", {"banks": [[0.0, [pack(column)], []]], "is": ["ü"]}]]}
+
+    list(Checkpoint(str(tmp_path)).save(state(on_a_board.pack)))
+    assert Checkpoint(str(tmp_path)).load() == json.loads(json.dumps(state(packing.pack)))

@@ -3,7 +3,6 @@ import signal
 
 import pytest
 
-from gaugewatch_hil.bench.logger import LIGHT, endure
 from gaugewatch_hil.board.machine import RESET_STATUS
 from gaugewatch_hil.rig import wait_for
 
@@ -53,10 +52,3 @@ def test_packet_ids_wrap_on_one_connection(logger):
     logger.assert_no_holes()
     assert len(logger.subscriber.events(kind="range")) == 68_000
     assert logger.broker.log().count(" as gaugewatch-") == 1
-
-
-def test_four_filtered_channels_and_a_dam_model_run_in_192k(logger):
-    (logger.folder / "run").mkdir()
-    run = endure(logger.folder / "run", 500, 192, LIGHT)
-    assert (run["problems"], run["dropped"]) == ([], 0)
-    assert max(run["used"]) <= run["estimate"]

@@ -102,6 +102,7 @@ TABLES = {
         "watchdog": Key(bool, True, "Reset the board if the loop hangs for 8 s."),
         "grace": Key(float, 3.0, "Seconds after a reset in which Ctrl-C gives the REPL.", (0, 600)),
         "recovery_pin": Key(int, None, "If this pin is grounded at reset, the logger does not start.", (0, 255)),
+        "chip": Key(str, "rp2040", 'What `flash --out` reckons with: `"rp2040"`, `"esp32"` or `"other"`.'),
         "heap_kb": Key(int, 192, "Free heap that `flash --out` checks against; `--port` asks the board.", (16, 1e6)),
     },
     "store": {

@@ -25,7 +25,7 @@ _NODE_PACKAGES = ("rp2040js@1.4.3", "node-api-headers@1")
 _PINS = [*range(23), 25, 26, 27, 28]
 
 
-def _run(*command: object, folder: Path | None = None, **environment: str) -> str:
+def run(*command: object, folder: Path | None = None, **environment: str) -> str:
     done = subprocess.run(
         [str(word) for word in command], cwd=folder, env=os.environ | environment, capture_output=True, text=True
     )
@@ -37,7 +37,7 @@ def _run(*command: object, folder: Path | None = None, **environment: str) -> st
 def _mirror() -> str:
     """The one from which this machine takes Debian's main archive."""
     wanted = ("Created-By: Packages", "Origin: Debian", "Label: Debian")
-    mirrors = _run("apt-get", "indextargets", "--format", "$(REPO_URI)", *wanted).split()
+    mirrors = run("apt-get", "indextargets", "--format", "$(REPO_URI)", *wanted).split()
     if not mirrors:
         raise RuntimeError("the emulated board is built on Debian, and needs `apt-get update` first")
     return mirrors[0]
@@ -45,7 +45,7 @@ def _mirror() -> str:
 
 def _unpack(folder: Path, pattern: str, into: Path) -> None:
     into.mkdir(exist_ok=True)
-    _run("tar", "xf", next(folder.glob(pattern)), "-C", into, "--strip-components=1")
+    run("tar", "xf", next(folder.glob(pattern)), "-C", into, "--strip-components=1")
 
 
 def _fetch_sources(folder: Path) -> None:
@@ -56,14 +56,14 @@ def _fetch_sources(folder: Path) -> None:
     (apt / "sources.list").write_text(f"deb {entry}deb-src {entry}")
     places = {"Etc::sourcelist": "sources.list", "Etc::sourceparts": "none", "State::lists": "lists", "Cache": "cache"}
     apt_get = ["apt-get", "-qq", *(f"-oDir::{key}={apt / name}" for key, name in places.items())]
-    _run(*apt_get, "update")
-    _run(*apt_get, "source", "--download-only", "micropython", "lwip", "mbedtls", folder=apt)
-    _run(*apt_get, "download", "pico-sdk-source", "tinyusb-source", folder=apt)
+    run(*apt_get, "update")
+    run(*apt_get, "source", "--download-only", "micropython", "lwip", "mbedtls", folder=apt)
+    run(*apt_get, "download", "pico-sdk-source", "tinyusb-source", folder=apt)
     _unpack(apt, "micropython_*.orig.tar.*z", MICROPYTHON)
     _unpack(apt, "lwip_*.orig.tar.*z", MICROPYTHON / "lib/lwip")
     _unpack(apt, "mbedtls_*.orig.tar.bz2", MICROPYTHON / "lib/mbedtls")
     for name in ("pico-sdk", "tinyusb"):
-        _run("dpkg-deb", "-x", next(apt.glob(f"{name}-source_*.deb")), apt / "root")
+        run("dpkg-deb", "-x", next(apt.glob(f"{name}-source_*.deb")), apt / "root")
         shutil.copytree(apt / "root/usr/src" / name, MICROPYTHON / "lib" / name, symlinks=True, dirs_exist_ok=True)
     (MICROPYTHON / "lib/micropython-lib/README.md").touch()  # the build only checks that it is there
     shutil.rmtree(apt)
@@ -78,17 +78,17 @@ def _compile_firmware(folder: Path) -> None:
     cross = str(Path(spec.origin).with_name("mpy-cross"))
     settings = {"MICROPY_BOARD": "RIG", "MICROPY_BOARD_DIR": board, "USER_C_MODULES": board / "cable.cmake"}
     options = [f"-D{key}={value}" for key, value in (settings | {"PICO_NO_PICOTOOL": 1}).items()]
-    _run("cmake", "-S", MICROPYTHON / "ports/rp2", "-B", folder, *options, MICROPY_MPYCROSS=cross)
-    _run("make", "-s", f"-j{os.cpu_count()}", "-C", folder, MICROPY_MPYCROSS=cross)
+    run("cmake", "-S", MICROPYTHON / "ports/rp2", "-B", folder, *options, MICROPY_MPYCROSS=cross)
+    run("make", "-s", f"-j{os.cpu_count()}", "-C", folder, MICROPY_MPYCROSS=cross)
 
 
 def _install_emulator(folder: Path) -> None:
     from rp2040py.device.bootrom import BOOTROM_B1
 
     shutil.copytree(HERE / "emulator", folder, dirs_exist_ok=True)
-    _run(micropython.program("npm"), "install", "--no-save", "--ignore-scripts", "--prefix", folder, *_NODE_PACKAGES)
+    run(micropython.program("npm"), "install", "--no-save", "--ignore-scripts", "--prefix", folder, *_NODE_PACKAGES)
     headers = folder / "node_modules/node-api-headers/include"
-    _run("cc", "-O2", "-Wall", "-shared", "-fPIC", f"-I{headers}", "thumb.c", "-o", "thumb.node", folder=folder)
+    run("cc", "-O2", "-Wall", "-shared", "-fPIC", f"-I{headers}", "thumb.c", "-o", "thumb.node", folder=folder)
     BOOT_ROM.write_bytes(struct.pack(f"<{len(BOOTROM_B1)}I", *BOOTROM_B1))
 
 

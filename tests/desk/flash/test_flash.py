@@ -2,6 +2,8 @@ import json
 import subprocess
 
 import pytest
+import trustme
+from cryptography.hazmat.primitives.asymmetric import rsa
 
 from gaugewatch import config
 from gaugewatch.desk.flash import board, bundle
@@ -27,8 +29,8 @@ def test_the_bundle_has_only_what_the_config_needs_and_imports(cli, toml, tmp_pa
     program = out / "lib/gaugewatch_board/__init__.mpy"
     assert b"Hybrid" in program.read_bytes()
     assert cli("flash", toml(), "--out", out)[0] == 0
-    assert all(name in program.read_bytes() for name in (b"Pipeline", b"Delimited", b"Adaptive"))
-    assert not any(name in program.read_bytes() for name in (b"Hybrid", b"Modbus", b"Diagnosis", b"describe"))
+    assert all(name in program.read_bytes() for name in (b"Pipeline", b"Auto", b"Spike"))
+    assert not any(name in program.read_bytes() for name in (b"Hybrid", b"Modbus", b"Diagnosis", b"Adaptive"))
     assert sum(path.stat().st_size for path in out.rglob("*") if path.is_file()) < 150 * 1024
     assert b"gaugewatch_board/__init__.py" in program.read_bytes()  # the name that it is frozen under
     assert (out / "gaugewatch.json").stat().st_mode & 0o077 == 0
@@ -43,12 +45,27 @@ def test_the_bundle_has_only_what_the_config_needs_and_imports(cli, toml, tmp_pa
         (BASE + '[defaults]\nfilter = { type = "rm", width = 301 }', "will not fit"),
         (BASE.replace("mqtt://", "mqtts://"), "ca_file"),
         (BASE + "outbox = 3", "did you mean 'outbox_kb'"),
+        (BASE + 'chip = "z80"', "logger.chip"),
+        (BASE + 'chip = "esp32"\n' + "".join(f"[channel.c{i}]\n" for i in range(8)), "of 112 KiB"),
+        (BASE + "[diagnosis]\nlearn = 200\n" + "".join(f"[channel.c{i}]\n" for i in range(8)), "will not fit"),
         ("[[port]]\nuart = 1", "mqtt.url"),
     ],
 )
 def test_refusals_name_the_cause_and_write_nothing(cli, toml, tmp_path, text, cause):
     status, _, error = cli("flash", toml(text), "--out", tmp_path / "out")
     assert (status, cause in error, (tmp_path / "out").exists()) == (2, True, False)
+
+
+@pytest.mark.parametrize(("bits", "status"), [(0, 0), (2048, 0), (3072, 2)])
+def test_a_slow_client_key_is_named(cli, toml, tmp_path, monkeypatch, bits, status):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    if bits:  # trustme makes RSA keys of one size only
+        monkeypatch.setattr(trustme.KeyType, "_generate_key", lambda _: rsa.generate_private_key(65537, bits))
+    authority.issue_cert("d").private_key_and_cert_chain_pem.write_to_path(tmp_path / "client.pem")
+    secure = '"mqtts://127.0.0.1"\nca_file = "ca.pem"\ncert_file = "client.pem"'
+    found, _, error = cli("flash", toml(BASE.replace('"mqtt://127.0.0.1"', secure)), "--out", tmp_path / "out")
+    assert (found, f"RSA-{bits}" in error, "ECDSA P-256" in error) == (status, bool(bits), bool(bits))
 
 
 def test_other_work_is_not_overwritten(cli, toml, tmp_path):

@@ -1,5 +1,6 @@
 """The joined program must do what the modules do."""
 
+import ast
 import json
 import subprocess
 import sys
@@ -9,8 +10,10 @@ import pytest
 
 from gaugewatch import config
 from gaugewatch.core import registry
-from gaugewatch.desk.flash import bundle
+from gaugewatch.desk.flash import bundle, names, paging
+from gaugewatch.desk.flash.program import program
 from gaugewatch_hil import offline
+from gaugewatch_hil.pico import kernel
 from gaugewatch_hil.rig.devices import STAND_INS
 from support import ROOT
 
@@ -24,24 +27,38 @@ TABLES = {"port": {"uart": 1}} | {
     "forecast": {"channel": "ramp", "max": 330},
 }
 
+START = """
+import json
+import sys
+
+from gaugewatch.core.pipeline import Pipeline
+from gaugewatch.core.records import Reading
+from gaugewatch_board.pages import drop_pages
+
+def main():
+    settings, columns = json.load(sys.stdin)
+    events, names = [], tuple(columns)
+    pipeline = Pipeline(settings, events.append)
+    for i, values in enumerate(zip(*columns.values())):
+        pipeline.feed("file", Reading(names, values, i * 1000000), i * 1000000)
+        if i % 50 == 0:
+            drop_pages()
+    pipeline.flush()
+    print(json.dumps(events))
+"""
 RUN = """
-import json, sys
+import gc, sys
 sys.path.append(sys.argv[1])
-import gaugewatch_board as program
-settings, columns = json.load(sys.stdin)
-events, names = [], tuple(columns)
-pipeline = program.Pipeline(settings, events.append)
-program.forget_the_start()
-for i, values in enumerate(zip(*columns.values())):
-    pipeline.feed("file", program.Reading(names, values, i * 1000000), i * 1000000)
-pipeline.flush()
-print(json.dumps(events))
+gc.mem_free, gc.threshold, gc.collect = lambda: 10**6, lambda _: None, lambda: None
+import gaugewatch_board
+gaugewatch_board.main()
 """
 
 
-def write_program(settings, folder):
-    modules, messages = bundle.program(settings)
-    (folder / "gaugewatch.txt").write_bytes(messages)
+def write_program(settings, folder, start=""):
+    modules, files = program(settings, start)
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
     (folder / "gaugewatch_board").mkdir()
     for name, source in modules.items():
         (folder / "gaugewatch_board" / f"{name.partition('.')[2] or '__init__'}.py").write_text(source)
@@ -54,7 +71,8 @@ def test_with_every_stage_it_gives_the_same_events(tmp_path):
     columns["rm"][200:] += np.arange(100) / 30
     columns["ramp"] = np.arange(300) + rng.normal(0, 0.5, 300)
     settings = config.settings_from(TABLES)
-    write_program(settings, tmp_path)
+    write_program(settings, tmp_path, START)
+    assert len(list(tmp_path.rglob("page_*"))) > 5
     given = json.dumps([settings, {name: column.tolist() for name, column in columns.items()}])
     done = subprocess.run(
         [sys.executable, "-c", RUN, STAND_INS], input=given, cwd=tmp_path, capture_output=True, text=True
@@ -72,3 +90,26 @@ def test_no_name_is_left_undefined(protocol, tmp_path):
     command = [sys.executable, "-m", "ruff", "check", "--isolated", "--select", "F821,F823", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
+
+
+def functions_in(paths):
+    tops = [top for path in paths for top in ast.parse(path.read_text()).body]
+    found = [(top.name + ".", node) for top in tops if isinstance(top, ast.ClassDef) for node in top.body]
+    return {
+        owner + node.name for owner, node in found + [("", top) for top in tops] if isinstance(node, ast.FunctionDef)
+    }
+
+
+def test_every_gate_of_a_page_exists():
+    known = functions_in([*(ROOT / "agent/gaugewatch/core").rglob("*.py"), *(ROOT / "firmware_shim").rglob("*.py")])
+    assert {gate for gates in paging.GATES.values() for gate in gates.split() if gate[0] != "*"} <= known
+
+
+def test_no_method_of_the_firmware_is_renamed():
+    methods = {name.partition(".")[2] for name in functions_in(STAND_INS.glob("*.py")) if "." in name}
+    assert methods <= names.FOREIGN
+
+
+def test_the_native_module_is_built_from_todays_sources():
+    assert kernel.BUILT_FROM.read_text().strip() == kernel.digest(), "run `make kernel`"
+    assert bundle.NATIVE.read_bytes()[:1] == b"M"

@@ -23,6 +23,8 @@ def blocks(path):
         return os.stat(path)[6] // disk[1] + 1
     except OSError:
         return 0
+facts["platform"], facts["machine"] = sys.platform, getattr(sys.implementation, "_machine", "")
+facts["format"] = getattr(sys.implementation, "_mpy", 0) >> 8 & 3
 facts["home"] = os.getcwd()
 ours = blocks("lib/gaugewatch") + blocks("lib/gaugewatch_board") + blocks("gaugewatch-state")
 facts["room"] = (disk[4] + ours) * disk[1]
@@ -50,6 +52,9 @@ if "main.py" in os.listdir():
 for name in os.listdir():
     if name.startswith("gaugewatch-") and name.endswith(".der"):
         os.remove(name)
+for note in ("running", "crash", "retry"):  # so that it does not start in safe mode
+    if "gaugewatch-state" in os.listdir() and note in os.listdir("gaugewatch-state"):
+        os.remove("gaugewatch-state/" + note)
 for package in {PACKAGES!r}:
     if "lib" in os.listdir() and package in os.listdir("lib"):
         remove("lib/" + package)

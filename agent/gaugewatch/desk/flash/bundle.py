@@ -1,7 +1,7 @@
 """The files that go onto a board: only the modules that its config needs, compiled, and the settings."""
 
-import ast
 import base64
+import functools
 import json
 import re
 import subprocess
@@ -9,29 +9,31 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gaugewatch.core import registry
 from gaugewatch.core.models.terms.parser import outline
-from gaugewatch.desk.flash import loops, parts, shrink, starting, texts
-from gaugewatch.desk.flash.linker import Linker, source_of
-from gaugewatch.desk.flash.prune import prune
+from gaugewatch.desk.flash import heap, parts
+from gaugewatch.desk.flash.linker import source_of
+from gaugewatch.desk.flash.program import program
 from gaugewatch.host import broker
 from gaugewatch.host.errors import Failure, UsageError, require
 
 if TYPE_CHECKING:
-    from gaugewatch.core.settings import BoardMqtt, BoardSettings, Certificates, Method, MqttSettings, Settings
+    from gaugewatch.core.settings import (
+        BoardMqtt,
+        BoardSettings,
+        Certificates,
+        ChannelOptions,
+        Method,
+        MqttSettings,
+        Settings,
+    )
 
 SETTINGS_FILE = "gaugewatch.json"
-# The public API, which stays importable, and what chooses between ulab and plain Python on the board itself.
+NATIVE = Path(__file__).with_name("gaugewatch_rp2040.mpy")  # beside `lib`, since native code cannot be frozen
+# The public API, which the logger itself does not load.
 _NUMERIC = ("siegel", "siegel_plain", "siegel_ulab", "order", "ring", "backend")
-_APART = ["gaugewatch", "gaugewatch.core", "gaugewatch.core.numeric"]
-_APART += [f"gaugewatch.core.numeric.{name}" for name in _NUMERIC]
-_REGISTRY = """
-methods = {}
-def build(family, spec):
-    return methods[family + spec["type"]](**{key: value for key, value in spec.items() if key != "type"})
-"""
-_START = "gaugewatch_board.start"
-_MAIN = b"import gaugewatch_board\n\ngaugewatch_board.main()\n"
+_PUBLIC = ["gaugewatch", "gaugewatch.core", "gaugewatch.core.numeric"]
+_PUBLIC += [f"gaugewatch.core.numeric.{name}" for name in _NUMERIC]
+_MAIN = b"import gc\n\ngc.collect()\nfree = gc.mem_free()\nimport gaugewatch_board\n\ngaugewatch_board.main(free)\n"
 _MANIFEST = """# To freeze gaugewatch into the firmware: make BOARD=... FROZEN_MANIFEST=/path/to/this/manifest.py
 # Then copy everything here but lib/ and this file to the board.
 include("$(PORT_DIR)/boards/manifest.py")
@@ -39,52 +41,7 @@ freeze_mpy("lib")
 """
 
 
-def _methods(settings: "Settings") -> dict[str, type]:
-    channels = [settings["defaults"], *settings["channels"].values()]
-    specs = [("protocols", port["protocol"]) for port in settings["ports"]]
-    specs += [("models", spec) for spec in settings["models"]]
-    specs += [(key + "s", options[key]) for options in channels for key in ("detector", "filter")]
-    return {
-        family + spec["type"]: registry.load(family, spec["type"]) for family, spec in specs if spec["type"] != "none"
-    }
-
-
-def program(settings: "Settings") -> tuple[dict[str, str], bytes]:
-    """The sources by module, and their messages. One module has the shell, the core and the configured methods."""
-    channels = [settings["defaults"], *settings["channels"].values()]
-    stubs = {"gaugewatch.core.registry": _REGISTRY}
-    if all(options.get("treatment", "flag") == "flag" for options in channels):
-        stubs["gaugewatch.core.signal.treatment"] = "Treatment = None"
-    if not any(options.get("gross", options["detector"]["type"] != "none") for options in channels):
-        stubs["gaugewatch.core.signal.gross"] = "Gross, DETAILS = None, ()"
-    if all(spec["type"] != "diagnosis" for spec in settings["models"]):
-        stubs["gaugewatch.core.models.terms.parser"] = "parse = None"
-        stubs["gaugewatch.core.models.terms.dynamics"] = "Lag = Smooth = MAX_LAG = MAX_SMOOTHING = None"
-    if not settings["mqtt"]["home_assistant"]:
-        stubs["gaugewatch.core.messages.homeassistant"] = "Announcer = None"
-    linker = Linker(set(_APART), stubs)
-
-    def name_of(module: str, name: str) -> str:
-        return ast.unparse(linker.lookup(module, name))
-
-    main = name_of(_START, "main")
-    methods = {key: name_of(method.__module__, method.__name__) for key, method in _methods(settings).items()}
-    tree = linker.join()
-    table = ", ".join(f"{key!r}: {name}" for key, name in methods.items())
-    tree.body += ast.parse(f"{name_of('gaugewatch.core.registry', 'methods')}.update({{{table}}})").body
-    shrink.drop_checks(tree)
-    prune(tree, main)
-    for_channels = {name for key, name in methods.items() if key.startswith(("filters", "detectors"))}
-    spent = starting.only_at_start(tree, {"run", "stop"}, for_channels | {name_of(_START, "_leave_note")})
-    shrink.share_names(tree)
-    loops.unroll(tree)
-    messages = texts.move_out(tree)
-    roots = [_START] + [method.__module__ for method in _methods(settings).values()]
-    modules = parts.split(tree, linker.imports, roots)
-    starting.forget(modules[parts.MAIN], name_of(_START, "forget_the_start"), spent)
-    return {name: ast.unparse(ast.fix_missing_locations(module)) for name, module in modules.items()}, messages
-
-
+@functools.cache
 def _compile(name: str, source: str) -> tuple[str, bytes]:
     # Level 3 leaves line numbers out, which would cost heap. Freezing goes by the source's name.
     arguments = ("-O3", "-s", f"{name}.py", "-o", "-", "-")
@@ -97,12 +54,12 @@ def _compile(name: str, source: str) -> tuple[str, bytes]:
 
 
 def _code(settings: "Settings") -> dict[str, bytes]:
-    modules, messages = program(settings)
+    modules, data = program(settings)
     sources = {name.replace(".", "/") + "/__init__" * (name == parts.MAIN): text for name, text in modules.items()}
-    for module in _APART:
+    for module in _PUBLIC:
         path = Path(source_of(module) or "")
         sources[module.replace(".", "/") + "/__init__" * (path.stem == "__init__")] = path.read_text(encoding="utf-8")
-    return dict(_compile(name, source) for name, source in sources.items()) | {texts.FILE: messages}
+    return dict(_compile(name, source) for name, source in sources.items()) | data | {NATIVE.name: NATIVE.read_bytes()}
 
 
 def _der(path: str, label: str) -> list[bytes]:
@@ -131,7 +88,7 @@ def _parsed(spec: "Method") -> "Method":
     return spec | {"document": spec["document"] | {"terms": [outline(text) for text in spec["document"]["terms"]]}}
 
 
-def _board_settings(settings: "Settings", files: dict[str, bytes]) -> "BoardSettings":
+def _board_settings(settings: "Settings", files: dict[str, bytes], word: int) -> "BoardSettings":
     """With everything resolved that a board cannot: the address, the passwords, the certificates."""
     mqtt, logger = settings["mqtt"], settings["logger"].copy()
     if not mqtt["url"] or not settings["ports"]:
@@ -157,12 +114,13 @@ def _board_settings(settings: "Settings", files: dict[str, bytes]) -> "BoardSett
         "login": [text for text in (user, broker.password(mqtt)) if text is not None] if user else [],
         "tls": _certificates(mqtt, files) if address.tls else None,
     }
-    del logger["heap_kb"]
+    del logger["heap_kb"], logger["chip"]
     password_file = logger.pop("wifi_password_file")
     logger["wifi_password"] = broker.secret("logger.wifi_password_file", password_file, "GAUGEWATCH_WIFI_PASSWORD")
     return {
         "v": 1,
         "built": int(time.time()),
+        "heap": heap.needs(settings, files, word),
         "device": settings["device"],
         "events": settings["events"],
         "ports": settings["ports"],
@@ -174,11 +132,25 @@ def _board_settings(settings: "Settings", files: dict[str, bytes]) -> "BoardSett
     }
 
 
-def build(settings: "Settings") -> dict[str, bytes]:
-    """Content by path, with `main.py` last: a board whose copy was cut short does not start."""
-    files: dict[str, bytes] = {}
-    board_settings = _board_settings(settings, files)
-    files |= _code(settings)
+def as_run(settings: "Settings") -> "Settings":
+    """Without the default filter where nothing takes its estimates: a logger stores no readings."""
+
+    def of_channel(options: "ChannelOptions") -> "ChannelOptions":
+        taken = settings["mqtt"]["values_every"] or options.get("treatment", "flag") != "flag"
+        return options if taken or options["filter"]["type"] != "adaptive" else options | {"filter": {"type": "none"}}
+
+    channels = {name: of_channel(options) for name, options in settings["channels"].items()}
+    return settings | {"defaults": of_channel(settings["defaults"]), "channels": channels}
+
+
+def build(settings: "Settings", word: int = 4) -> dict[str, bytes]:
+    """Content by path, with `main.py` last: a board whose copy was cut short does not start.
+
+    `word` is the size of the board's pointers and floats.
+    """
+    settings = as_run(settings)
+    files = _code(settings)
+    board_settings = _board_settings(settings, files, word)
     files[SETTINGS_FILE] = json.dumps(board_settings, ensure_ascii=False, separators=(",", ":")).encode()
     return files | {"main.py": _MAIN}
 

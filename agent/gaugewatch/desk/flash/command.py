@@ -1,6 +1,7 @@
 """`gaugewatch flash`."""
 
 import argparse
+import re
 import shutil
 import sys
 import tempfile
@@ -8,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gaugewatch import config
-from gaugewatch.desk.flash import board, bundle, heap
+from gaugewatch.core.numeric.limits import usable_heap
+from gaugewatch.desk.flash import board, bundle, heap, speed
 from gaugewatch.desk.flash.linker import PACKAGES
 from gaugewatch.host.broker import parse_url
 from gaugewatch.host.errors import UsageError, require
@@ -17,6 +19,9 @@ if TYPE_CHECKING:
     from gaugewatch.core.settings import Settings
 
 OLDEST_FIRMWARE = [1, 23]  # the first with the `tls` module
+CHIPS = ("rp2040", "esp32", "other")
+_USUAL_CHANNELS = 4  # for which the rate is stated, if the config names fewer
+_RSA_SECONDS = {2048: 5, 3072: 13}  # in one call, on an RP2040
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,14 +31,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     target.add_argument("--out", metavar="DIR", type=Path, help="write the bundle to a folder instead")
 
 
-def _check_heap(settings: "Settings", files: dict[str, bytes], free: int, word: int) -> str:
-    parts = heap.estimate(settings, files, word)
-    need = sum(parts.values())
-    details = ", ".join(f"{size // 1024} for {part}" for part, size in parts.items() if size)
+def _check_heap(settings: "Settings", files: dict[str, bytes], free: int, word: int, native: bool) -> str:
+    """Returns what to expect of the board."""
+    estimate = heap.Estimate(settings, files, word, native)
+    need, room = sum(estimate.parts.values()), estimate.room(free)
+    details = ", ".join(f"{size // 1024} for {part}" for part, size in estimate.parts.items() if size)
     text = f"about {need // 1024} of {free // 1024} KiB of heap ({details})"
     if need > free:
         raise UsageError(f"will not fit: it needs {text}. Use fewer channels, narrower windows or a larger board")
-    return text
+    limit = f" There is room for {room} channels; any more are refused and reported." * estimate.takes_others
+    counts = sorted({max(estimate.named, min(room, most)) for most in (_USUAL_CHANNELS, 4 * _USUAL_CHANNELS)})
+    rates = [(speed.rows_a_second(settings, count - estimate.named, native), count) for count in counts]
+    expected = ", and ".join(f"{float(f'{rate:.2g}'):g} rows a second with {count} channels" for rate, count in rates)
+    if any(port["protocol"]["type"] in ("auto", "delimited") for port in settings["ports"]):
+        expected += (
+            ".\nThat is for plain rows of numbers. With labels, units or JSON, expect a fifth, and fewer channels"
+        )
+    return f"It needs {text}.{limit}\nAt an RP2040's speed, expect up to {expected}."
+
+
+def _check_key(settings: "Settings", files: dict[str, bytes], chip: str) -> list[str]:
+    """Signing with the client's key is one call, during which the loop stands still. Returns warnings."""
+    modulus = re.search(rb"(?s)\x02\x01\x00\x02\x82(..)\x00", files.get("gaugewatch-key.der", b""))
+    if not modulus:
+        return []
+    bits = 8 * (int.from_bytes(modulus[1]) - 1)
+    seconds = f"{_RSA_SECONDS[bits]} s" if bits in _RSA_SECONDS else "many seconds"
+    text = f"signing with an RSA-{bits} key stops an RP2040's loop for {seconds}; use an ECDSA P-256 key"
+    if bits > min(_RSA_SECONDS) and chip == "rp2040" and settings["logger"]["watchdog"]:
+        raise UsageError(f"mqtt.key_file: the watchdog would reset the board: {text}")
+    return [text]
 
 
 def _check_board(facts: dict[str, Any], settings: "Settings", files: dict[str, bytes]) -> None:
@@ -65,26 +92,43 @@ def _slow_names(settings: "Settings") -> list[str]:
     return [name for name in names if name.endswith(".local") or not settings["logger"]["wifi"]]
 
 
+def _onto_board(settings: "Settings", port: str) -> tuple[dict[str, bytes], str, list[str]]:
+    files = bundle.build(settings)  # first, so that a bad config leaves a running logger alone
+    facts = board.inspect(port)
+    _check_board(facts, settings, files)
+    files = bundle.build(settings, facts["word"]) if facts["word"] != 4 else files
+    chip = "rp2040" if "RP2040" in facts["machine"] else facts["platform"]
+    native = chip == "rp2040" and facts["format"] == files[bundle.NATIVE.name][2] & 3
+    warnings = _check_key(settings, files, chip)
+    expected = _check_heap(settings, files, usable_heap(facts["heap"], chip), facts["word"], native)
+    with tempfile.TemporaryDirectory() as folder:
+        bundle.write(files, Path(folder))
+        board.install(port, facts["home"], Path(folder), list(files))
+    return files, expected, warnings
+
+
+def _into_folder(settings: "Settings", folder: Path) -> tuple[dict[str, bytes], str, list[str]]:
+    files, chip = bundle.build(settings), settings["logger"]["chip"]
+    if chip not in CHIPS:
+        raise UsageError(f"logger.chip must be one of {', '.join(CHIPS)}, not {chip!r}")
+    warnings = _check_key(settings, files, chip)
+    expected = _check_heap(
+        settings, files, usable_heap(settings["logger"]["heap_kb"] * 1024, chip), 4, chip == "rp2040"
+    )
+    _write_out(files, folder)
+    return files, expected, warnings
+
+
 def main(args: argparse.Namespace) -> None:
-    settings = config.load(args.config)
+    settings = bundle.as_run(config.load(args.config))
     require("mpremote" if args.port else "mpy_cross", "flash")
     try:
-        files = bundle.build(settings)
-        if args.port:
-            facts = board.inspect(args.port)
-            _check_board(facts, settings, files)
-            fit = _check_heap(settings, files, facts["heap"], facts["word"])
-            with tempfile.TemporaryDirectory() as folder:
-                bundle.write(files, Path(folder))
-                board.install(args.port, facts["home"], Path(folder), list(files))
-        else:
-            fit = _check_heap(settings, files, settings["logger"]["heap_kb"] * 1024, word=4)
-            _write_out(files, args.out)
+        files, expected, warnings = _onto_board(settings, args.port) if args.port else _into_folder(settings, args.out)
     except UsageError as error:
         raise UsageError(f"{args.config}: {error}") from error
     for host in _slow_names(settings):
-        print(
-            f"warning: looking up {host} stops the board's loop, perhaps until the watchdog resets it", file=sys.stderr
-        )
+        warnings.append(f"looking up {host} stops the board's loop, perhaps until the watchdog resets it")
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     size = sum(map(len, files.values())) // 1024
-    print(f"{len(files)} files, {size} KiB, written to {args.port or args.out}. It needs {fit}.")
+    print(f"{len(files)} files, {size} KiB, written to {args.port or args.out}.\n{expected}")

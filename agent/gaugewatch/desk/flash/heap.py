@@ -1,8 +1,13 @@
-"""How much heap a config needs on a board: the pipeline is built and filled here, and sized by MicroPython's rules."""
+"""How much heap a config needs on a board: its objects are built and filled here, and sized by MicroPython's rules.
+
+The numbers that are not counted in that way were read off the emulated RP2040, whose tests hold `flash` to them.
+"""
 
 import copy
+import json
 import random
 from array import array
+from types import MethodType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,95 +16,204 @@ from gaugewatch.core.numeric.siegel import RepeatedMedian
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
+from gaugewatch.core.signal.filters.kalman_modes import Bank
 
 if TYPE_CHECKING:
-    from gaugewatch.core.settings import Settings
+    from gaugewatch.core.settings import HeapNeeds, Method, Settings
 
-ASSUMED_CHANNELS = 4
-_MOST_ROWS = 3000
-# Parts that a board loads when it meets such lines.
+FEWEST_CHANNELS = 1  # if the config names none
+TLS = 40_000
+_NAMES = 2500  # that the pages add, and that stay
+_SHELL = 6500  # the objects of the outbox, the publisher and the like
+_A_PORT = 6500  # with its receive buffer
+_TO_WORK = 7500  # an event's text, a file's buffer, and the garbage between two collections
+_A_HELD_SAMPLE = 96
+_A_COLUMN = 1100  # its place in the layout, its garbage, and two events, as when all channels have a gap
+_NATIVE_BANK, _PLAIN_BANK = 144, 48  # bytes, and blocks
+# Of a learned model besides its window: its sums, its latest points and residuals, and the times of its points.
+_A_MODEL, _A_PAIR_OF_MODELS = 4500, 60
+_TO_LEARN = 13_000  # the lesson and its copies, while the models are started from it
+_A_POINT = 20  # for each channel: three columns, and its share of the copies for a fit
+_ROWS_TO_FILL, _MORE_FOR_MODELS = 260, 400
+_MAIN = "lib/gaugewatch_board/__init__.mpy"
+# Pages that are needed together. Those of the start are not, since the channels come after them.
+_AT_ONCE = (
+    ("suspect", "events"),
+    ("send", "unsent"),
+    ("store",),
+    ("judge", "inquire"),
+    ("select",),
+    ("prime", "install"),
+)
 _FOR_DATES = ("stamps", "dates", "time_format", "zones")
-_FOR_WORDS = ("sorter", "labels", "names", "words", "scales", "spellings", "doubts", "levels")
-_OTHER_PROTOCOLS = ("choosing", "nmea", "keyed", "jsonlines", "keyvalue")
 
 
 class _Sizer:
     """The heap comes in blocks of four words. Floats and large integers are objects; names and classes are not."""
 
-    def __init__(self, word: int) -> None:
-        self._word = word
+    def __init__(self, word: int, native: bool) -> None:
+        self._word, self._native = word, native
 
     def blocks(self, size: float) -> int:
         return -int(-size // (4 * self._word)) * 4 * self._word
 
     def total(self, root: Any) -> int:
-        total, seen, waiting = 0, set(), [root]
-        while waiting:
-            item = waiting.pop()
-            if id(item) not in seen:
-                seen.add(id(item))
-                size, parts = self._one(item)
-                total += size
-                waiting += parts
-        return total
+        return sum(self._one(item) for item in objects(root))
 
-    def _one(self, item: Any) -> tuple[int, list[Any]]:
+    def _one(self, item: Any) -> int:
         word, block = self._word, self.blocks(1)
         if isinstance(item, float) or (isinstance(item, int) and abs(item) >> (8 * word - 2)):
-            return block * (1 if isinstance(item, float) else 2), []
-        if isinstance(item, RepeatedMedian):  # the C kernel here, packed rows of slopes there
-            return self.blocks((item.width + 6) * item.width * word) + 24 * block, []
+            return block * (1 if isinstance(item, float) else 2)
+        if isinstance(item, RepeatedMedian):
+            width = item.width
+            return 2 * width * (width + 5) + 7 * block if self._native else (width + 6) * width * word + 8 * block
+        if isinstance(item, Bank):
+            return _NATIVE_BANK if self._native else _PLAIN_BANK * block
         if isinstance(item, array | bytes | bytearray | np.ndarray):
             view = memoryview(item)  # type: ignore[arg-type]
-            return block + self.blocks(view.nbytes * word / 8 if view.format == "d" else view.nbytes), []
+            return block + self.blocks(view.nbytes * word / 8 if view.format == "d" else view.nbytes)
         if isinstance(item, str):  # short ones are names, and counted with the code
-            return (block + self.blocks(len(item))) * (len(item) > 30), []
+            return (block + self.blocks(len(item))) * (len(item) > 30)
         if isinstance(item, list | tuple | set):
-            return block + self.blocks(1.3 * len(item) * word), list(item)
-        if isinstance(item, dict):
-            return block + self.blocks(2.4 * len(item) * word), list(item.values())
-        if hasattr(item, "__self__"):
-            return block, [item.__self__]
-        if type(item).__module__.startswith("gaugewatch"):
-            names = getattr(item, "__slots__", None) or vars(item)
-            return block + self.blocks(2.4 * len(names) * word), [getattr(item, name, None) for name in names]
-        return 0, []
+            return block + self.blocks(1.3 * len(item) * word)
+        if isinstance(item, dict) or type(item).__module__.startswith("gaugewatch"):
+            return block + self.blocks(2.2 * len(_parts(item)) * word)
+        return block * isinstance(item, MethodType)
 
 
-def _filled_pipeline(settings: "Settings") -> Pipeline:
-    """Fed with related noise until learning is over and the windows are full."""
-    pipeline = Pipeline(copy.deepcopy(settings) | {"ports": []}, lambda _: None)
-    listed = [name for name, options in settings["channels"].items() if not options.get("ignore")]
-    names = list(dict.fromkeys(listed + [name for model in pipeline.models for name in model.needs]))
-    if not settings["defaults"].get("ignore"):
-        names += [f"assumed {i}" for i in range(ASSUMED_CHANNELS - len(names))]
-    for options in pipeline.settings["channels"].values():
-        options.pop("column", None), options.pop("port", None), options.pop("min", None), options.pop("max", None)
-    columns, noise = tuple(names), random.Random(0)
-    rows = 100 + max([600 + spec.get("learn", 0) for spec in settings["models"] if spec["type"] == "diagnosis"] or [0])
-    for row in range(min(rows, _MOST_ROWS)):
-        common, time = 10 + noise.random(), (1_800_000_000 + row) * SECOND
-        pipeline.feed("", Reading(columns, [common + 0.01 * noise.random() for _ in columns], time), time)
-    return pipeline
+def _parts(item: Any) -> list[Any]:
+    if isinstance(item, list | tuple | set | dict):
+        return list(item.values() if isinstance(item, dict) else item)
+    if isinstance(item, MethodType):
+        return [item.__self__]
+    if type(item).__module__.startswith("gaugewatch") and not isinstance(item, RepeatedMedian | Bank):
+        return [getattr(item, name, None) for name in getattr(item, "__slots__", None) or vars(item)]
+    return []
 
 
-def _is_loaded(file: str, settings: "Settings") -> bool:
-    """Lines are taken to be plain numbers, unless the config says otherwise."""
-    part = file.removesuffix(".mpy").partition("/part_")[2]
-    if part in _FOR_DATES:
-        return any(port.keys() & {"zone", "date_order", "time_format"} for port in settings["ports"])
-    if part == "secure":
-        return settings["mqtt"]["url"].startswith("mqtts")  # type: ignore[union-attr]
-    return part not in _FOR_WORDS + _OTHER_PROTOCOLS
+def objects(root: Any) -> list[Any]:
+    """All that it holds, each once."""
+    found, waiting = {}, [root]
+    while waiting:
+        if id(item := waiting.pop()) not in found:
+            found[id(item)] = item
+            waiting += _parts(item)
+    return list(found.values())
 
 
-def estimate(settings: "Settings", files: dict[str, bytes], word: int) -> dict[str, int]:
-    """Bytes by part, for a machine with words and floats of `word` bytes."""
-    code = sum(len(content) for name, content in files.items() if name.endswith(".mpy") and _is_loaded(name, settings))
-    pipeline = _filled_pipeline(settings)
+def learners(settings: "Settings") -> "list[Method]":
+    return [spec for spec in settings["models"] if spec["type"] == "diagnosis" and spec.get("learn")]
+
+
+class Trial:
+    """A pipeline with the channels that the config names and some others, fed until its windows are full.
+
+    What `learn` will choose is not known here, so it is left out.
+    """
+
+    def __init__(self, settings: "Settings", others: int) -> None:
+        models = [spec | {"learn": None} if spec in learners(settings) else spec for spec in settings["models"]]
+        models = [spec for spec in models if spec["type"] != "diagnosis" or spec.get("model")]
+        self.pipeline = Pipeline(copy.deepcopy(settings | {"ports": [], "models": models}), lambda _: None)
+        listed = [name for name, options in settings["channels"].items() if not options.get("ignore")]
+        names = dict.fromkeys(listed + [name for model in self.pipeline.models for name in model.needs])
+        for options in [self.pipeline.settings["defaults"], *self.pipeline.settings["channels"].values()]:
+            for key in ("column", "port", "min", "max"):
+                options.pop(key, None)  # type: ignore[misc]
+        self._columns, self._noise = (*names, *(f"other {i}" for i in range(others))), random.Random(0)
+        self.feed(_ROWS_TO_FILL + _MORE_FOR_MODELS * any(spec["type"] != "frozen" for spec in models))
+
+    def feed(self, rows: int) -> None:
+        """Related noise."""
+        for _ in range(rows):
+            common, time = self._noise.gauss(10, 0.3), (1_800_000_000 + self.pipeline.readings) * SECOND
+            values = [common + self._noise.gauss(0, 0.01) for _ in self._columns]
+            self.pipeline.feed("", Reading(self._columns, values, time), time)
+
+
+def _size(pipeline: Pipeline, word: int, native: bool) -> int:
+    """With all the samples that it holds while a spike is in doubt."""
+    pipeline.flush()
+    held = max([channel.delay + 1 for channel in pipeline.channels.values()], default=0)
+    extra = len(pipeline.channels) * (held * _A_HELD_SAMPLE + _A_COLUMN) * word // 4
+    return _Sizer(word, native).total(pipeline) + extra
+
+
+def _a_byte_of_code(word: int) -> float:
+    return 0.9 + 0.15 * word
+
+
+def _part(files: dict[str, bytes], name: str) -> int:
+    return len(files.get(f"lib/gaugewatch_board/{name}.mpy", b""))
+
+
+def _around_the_pipeline(settings: "Settings", files: dict[str, bytes], word: int) -> dict[str, int]:
+    pages = max(sum(_part(files, "page_" + name) for name in names) for names in _AT_ONCE)
+    later = sum(_part(files, name) for name in ("part_queries", "part_values"))
     return {
-        "code": int(code * (0.9 + 0.16 * word)),
-        f"{len(pipeline.channels)} channels and the models": _Sizer(word).total(pipeline),
-        "buffers and room to work": 10_000 + 2500 * word + 4096 * len(settings["ports"]),
-        "TLS": 30_000 * ("gaugewatch-ca0.der" in files),
+        "code that is loaded at times": _NAMES + int((pages + later) * _a_byte_of_code(word)),
+        "buffers and room to work": (_SHELL + _TO_WORK) * word // 4 + _A_PORT * len(settings["ports"]),
+        "learning": _TO_LEARN * len(learners(settings)) * word // 4,
+        "TLS": TLS * ("gaugewatch-ca0.der" in files),
     }
+
+
+def needs(settings: "Settings", files: dict[str, bytes], word: int) -> "HeapNeeds":
+    """For a machine with words and floats of `word` bytes. The board reckons with these as its channels come."""
+    named, with_two_more = Trial(settings, 0).pipeline, Trial(settings, 2).pipeline
+    around, count = sum(_around_the_pipeline(settings, files, word).values()), len(named.channels)
+    window = sum(spec["learn"] * _A_POINT for spec in learners(settings)) * word // 4
+    model, pair = (len(learners(settings)) * size * word // 4 for size in (_A_MODEL, _A_PAIR_OF_MODELS))
+
+    def figures(native: bool) -> list[int]:
+        base = _size(named, word, native)
+        each = (_size(with_two_more, word, native) - base) // 2
+        return [around + base + count * (window + model + count * pair), each + window + model + 2 * count * pair, pair]
+
+    return {
+        "named": list(named.channels),
+        "native": figures(True),
+        "plain": figures(False),
+        "window": window,
+        "a_byte_of_code": _a_byte_of_code(word),
+    }
+
+
+class Estimate:
+    """What a bundle needs on a board, and how many channels it then has room for."""
+
+    def __init__(self, settings: "Settings", files: dict[str, bytes], word: int, native: bool) -> None:
+        found = json.loads(files["gaugewatch.json"])["heap"]
+        fixed, self._each, self._pair = found["native" if native else "plain"]
+        self.named = len(found["named"])
+        self.takes_others = not settings["defaults"].get("ignore")
+        around = _around_the_pipeline(settings, files, word)
+        code = len(files[_MAIN]) + sum(_part(files, "part_" + name) for name in _usual_parts(settings, files, native))
+        code += native * len(files["gaugewatch_rp2040.mpy"])
+        self.parts = {"code": int(code * _a_byte_of_code(word)), **around}
+        others = max(0, FEWEST_CHANNELS - self.named) * self.takes_others
+        self._fixed = self.parts["code"] + fixed
+        channels = f"{self.named + others} channel{'s' * (self.named + others != 1)}"
+        self.parts[channels + " and the models" * bool(settings["models"])] = self.need(others) - sum(
+            self.parts.values()
+        )
+
+    def need(self, others: int) -> int:
+        return self._fixed + others * (self._each + others * self._pair)
+
+    def room(self, free: int) -> int:
+        """For how many channels in all."""
+        others = 0
+        while self.takes_others and self.need(others + 1) <= free and others < 512:
+            others += 1
+        return self.named + others
+
+
+def _usual_parts(settings: "Settings", files: dict[str, bytes], native: bool) -> list[str]:
+    """Lines are taken to be plain numbers, unless the config says otherwise."""
+    parts = ["delimited", "numbers"] + ["secure"] * ("gaugewatch-ca0.der" in files)
+    parts += [] if native else ["siegel_plain"] + ["kalman_modes"] * (b"Adaptive" in files[_MAIN])
+    if any(port["protocol"]["type"] in ("keyvalue", "json") for port in settings["ports"]):
+        parts += ["names", "words", "sorter"]
+    dated = any(port.keys() & {"zone", "date_order", "time_format"} for port in settings["ports"])
+    return parts + list(_FOR_DATES) * dated

@@ -105,7 +105,7 @@ class _Module(ast.NodeTransformer):
         return statement
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST:
-        module = node.module or ""
+        module = self._linker.redirected(node.module or "", self.name)
         self._linker.imports[self.name].update([] if self._locals else [module])
         if not self._linker.joins(module) and not self._linker.joins(f"{module}.{node.names[0].name}"):
             return self.visit_Import(node)
@@ -150,10 +150,13 @@ class _Module(ast.NodeTransformer):
 
 
 class Linker:
-    """`apart` are modules that stay files of their own; `texts` replaces the source of others."""
+    """`apart` are modules that stay files of their own; `texts` replaces the source of others.
 
-    def __init__(self, apart: set[str], texts: dict[str, str]) -> None:
-        self._apart, self._texts = apart, texts
+    `stand_ins` names modules that are imported in the place of others, by all but themselves.
+    """
+
+    def __init__(self, apart: set[str], texts: dict[str, str], stand_ins: dict[str, str]) -> None:
+        self._apart, self._texts, self._stand_ins = apart, texts, stand_ins
         self._modules: dict[str, _Module] = {}
         self.imports: dict[str, set[str]] = {}  # by module, those at its top level
         self._order: list[_Module] = []
@@ -161,6 +164,10 @@ class Linker:
 
     def joins(self, module: str) -> bool:
         return module not in self._apart and source_of(module) is not None
+
+    def redirected(self, module: str, importer: str) -> str:
+        stand_in = self._stand_ins.get(module, module)
+        return module if stand_in == importer else stand_in
 
     def text_of(self, module: str) -> str:
         return self._texts.get(module) or Path(source_of(module) or "").read_text(encoding="utf-8")

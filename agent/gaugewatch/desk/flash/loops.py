@@ -7,6 +7,7 @@ from itertools import count
 _Comprehension = ast.ListComp | ast.SetComp | ast.DictComp
 _HAS_EFFECTS = ast.Call | ast.Yield | ast.YieldFrom | ast.NamedExpr
 _DEFERRED = ast.Lambda | ast.GeneratorExp
+_PACKER = "vector"
 
 
 def _in_order(node: ast.AST, always: bool = True) -> Iterator[tuple[ast.AST, bool]]:
@@ -43,7 +44,7 @@ def _is_builtin(node: ast.AST) -> bool:
     return isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in pure
 
 
-def _as_loops(node: _Comprehension, result: str) -> list[ast.stmt]:
+def _as_loops(node: _Comprehension, result: str, packed: bool) -> list[ast.stmt]:
     first, own = (
         node.generators[0].iter,
         {n.id for g in node.generators for n in ast.walk(g.target) if isinstance(n, ast.Name)},
@@ -56,6 +57,7 @@ def _as_loops(node: _Comprehension, result: str) -> list[ast.stmt]:
         empty, step = "{}", f"{result}[{ast.unparse(node.key)}] = {ast.unparse(node.value)}"
     else:
         empty, method = ("[]", "append") if isinstance(node, ast.ListComp) else ("set()", "add")
+        empty = f"{_PACKER}(())" if packed else empty
         step = f"{result}.{method}({ast.unparse(node.elt)})"
     body = ast.parse(step).body
     for generator in reversed(node.generators):
@@ -63,6 +65,11 @@ def _as_loops(node: _Comprehension, result: str) -> list[ast.stmt]:
             body = [ast.If(condition, body, [])]
         body = [ast.For(generator.target, generator.iter, body, [])]
     return ast.parse(f"{result} = {empty}").body + body
+
+
+def _packs(node: ast.AST, made: _Comprehension) -> bool:
+    """Such a list is filled as an array from the start, so that its floats are never all objects at once."""
+    return isinstance(node, ast.Call) and getattr(node.func, "id", "") == _PACKER and node.args == [made]
 
 
 class _Replace(ast.NodeTransformer):
@@ -81,11 +88,16 @@ class _Unroller(ast.NodeTransformer):
         if not isinstance(node, ast.stmt | ast.excepthandler):
             return node
         before: list[ast.stmt] = []
+        names: list[str] = []
+        simple = isinstance(node, ast.Assign | ast.AugAssign | ast.Expr)
         while isinstance(node, ast.stmt) and (found := _first_movable(node)):
-            name = f"made{next(self._numbers)}"
-            before += _as_loops(found, name)
-            _Replace(found, name).visit(node)
-        return [*self.generic_visit(ast.Module(before, [])).body, self.generic_visit(node)]  # type: ignore[attr-defined]
+            names.append(f"made{next(self._numbers)}")
+            packers = [call for call in ast.walk(node) if _packs(call, found)]
+            before += _as_loops(found, names[-1], bool(packers))
+            _Replace(packers[0] if packers else found, names[-1]).visit(node)
+        # Or a long list would stay on the heap until the function ends.
+        after = ast.parse(" = ".join([*names, "None"])).body if names and simple else []
+        return [*self.generic_visit(ast.Module(before, [])).body, self.generic_visit(node), *after]  # type: ignore[attr-defined]
 
 
 def unroll(tree: ast.Module) -> None:

@@ -3,7 +3,8 @@
 import ast
 from collections.abc import Iterable
 
-from gaugewatch.desk.flash.linker import bound
+from gaugewatch.desk.flash import paging
+from gaugewatch.desk.flash.linker import PACKAGES, bound
 
 MAIN = "gaugewatch_board"
 # Each part costs heap of its own, so these go into the part without which they are never loaded.
@@ -22,7 +23,9 @@ def reached(imports: dict[str, set[str]], roots: Iterable[str]) -> set[str]:
 
 
 def part_name(module: str) -> str:
-    name = module.rpartition(".")[2]
+    package, _, name = module.rpartition(".")
+    if package == paging.PACKAGE:
+        return f"{MAIN}.page_{name}"
     return f"{MAIN}.part_{_JOINS.get(name, name)}"
 
 
@@ -52,10 +55,6 @@ class _Demands(ast.NodeTransformer):
         return [*_imports(names, self._homes), self.generic_visit(node)]
 
 
-def _as_parsed(body: list[ast.stmt]) -> ast.Module:
-    return ast.parse(ast.unparse(ast.fix_missing_locations(ast.Module(body, []))))
-
-
 def split(tree: ast.Module, imports: dict[str, set[str]], roots: list[str]) -> dict[str, ast.Module]:
     """By the name that each is imported under. What the `roots` import at their top level stays in the main one."""
     always = reached(imports, roots)
@@ -64,11 +63,12 @@ def split(tree: ast.Module, imports: dict[str, set[str]], roots: list[str]) -> d
     for statement in tree.body:
         origin = getattr(statement, "origin", "")
         outside = isinstance(statement, ast.Import | ast.ImportFrom)  # of the firmware's modules, which all share
+        outside = outside and not getattr(statement, "module", "").startswith(PACKAGES)
         home = part_name(origin) if origin and origin not in always and not outside else MAIN
         origins.setdefault(home, []).append(origin)
         if not isinstance(statement, ast.Pass):
             bodies.setdefault(home, []).append(statement)
-    parts = {home: _as_parsed(body) for home, body in bodies.items()}
+    parts = {home: ast.Module(body, []) for home, body in bodies.items()}
     homes = {name: home for home, part in parts.items() for name in bound(part)}
     outsiders = [node for node in parts[MAIN].body if isinstance(node, ast.Import | ast.ImportFrom)]
     homes |= {alias.asname or alias.name: MAIN for node in outsiders for alias in node.names}
@@ -76,9 +76,11 @@ def split(tree: ast.Module, imports: dict[str, set[str]], roots: list[str]) -> d
         loaded = {MAIN} | {part_name(module) for module in reached(imports, origins[home] * (home != MAIN))}
         functions = [node for top in part.body for node in (top.body if isinstance(top, ast.ClassDef) else [top])]
         bases = [base for top in part.body if isinstance(top, ast.ClassDef) for base in top.bases]
-        foreign = {name for node in [*functions, *bases] for name in _free_names(node) if homes.get(name, home) != home}
-        for function in functions:
-            late = {name: homes[name] for name in _free_names(function) & foreign if homes[name] not in loaded}
-            _Demands(late).generic_visit(function)
+        free = [_free_names(node) for node in [*functions, *bases]]
+        foreign = set().union(*free) & homes.keys()
+        foreign -= set(bound(part)) | {name for name in foreign if homes[name] == home}
+        for function, names in zip(functions, free, strict=False):
+            if late := {name: homes[name] for name in names & foreign if homes[name] not in loaded}:
+                _Demands(late).generic_visit(function)
         part.body[:0] = _imports([name for name in foreign if homes[name] in loaded], homes)
     return parts

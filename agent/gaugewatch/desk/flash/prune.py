@@ -12,8 +12,8 @@ def _defines(statement: ast.stmt) -> str:
     return statement.name if isinstance(statement, ast.FunctionDef | ast.ClassDef) else ""
 
 
-def prune(tree: ast.Module, entry: str) -> None:
-    """Keep what `entry` and the top-level statements can reach.
+def prune(tree: ast.Module, entries: set[str]) -> None:
+    """Keep what the `entries` and the top-level statements can reach.
 
     It goes by names alone, and so errs towards keeping: a method stays if any attribute or text is spelled like it.
     """
@@ -21,7 +21,7 @@ def prune(tree: ast.Module, entry: str) -> None:
     unreached = [("", code) for code in tree.body if _defines(code)]
     unreached += [(owner.name, code) for owner in owners for code in owner.body if isinstance(code, ast.FunctionDef)]
     waiting: list[ast.AST] = [statement for statement in tree.body if not _defines(statement)]
-    names = {entry}
+    names = set(entries)
     attributes: set[object] = set()
 
     def used(owner: str, name: str) -> bool:

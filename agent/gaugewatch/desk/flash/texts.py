@@ -7,17 +7,21 @@ _SHORTEST = 11  # characters; a shorter text costs little more than the call tha
 _READER = f"""
 def text_at(place):
     try:
-        with open({FILE!r}, "rb") as file:
-            file.seek(place)
-            return file.readline()[:-1].decode()
-    except OSError:
-        return "message %d" % place
+        file = open({FILE!r}, "rb")
+    except MemoryError:
+        %s()
+        file = open({FILE!r}, "rb")
+    with file:
+        file.seek(place)
+        return file.readline()[:-1].decode()
 """
 
 
 def _is_message(text: object) -> bool:
-    """Lists of words begin with a blank, and are needed too often."""
-    return isinstance(text, str) and len(text) >= _SHORTEST and " " in text and text[0] != " " and "\n" not in text
+    """Lists of words begin with a blank, and sets of characters have no letters. Both are needed too often."""
+    if not isinstance(text, str) or len(text) < _SHORTEST or text.upper() == text:
+        return False
+    return " " in text and text[0] != " " and "\n" not in text
 
 
 class _Mover(ast.NodeTransformer):
@@ -34,10 +38,10 @@ class _Mover(ast.NodeTransformer):
         return ast.Call(ast.Name("text_at"), [ast.Constant(self._places[node.value])], [])
 
 
-def move_out(tree: ast.Module) -> bytes:
-    """The content of the file."""
+def move_out(tree: ast.Module, make_room: str) -> bytes:
+    """The content of the file. `make_room` names a function that frees some heap."""
     mover = _Mover()
     for function in [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]:
         function.body = [mover.visit(statement) for statement in function.body]
-    tree.body[:0] = ast.parse(_READER).body
+    tree.body[:0] = ast.parse(_READER % make_room).body
     return mover.content

@@ -1,0 +1,151 @@
+"""Moves the code that seldom runs out of a joined program, into pages that a board loads and drops again.
+
+A moved method becomes a function of its page. A call that can only mean it goes there directly, and for any other a
+short stand-in stays in the class. So the choice of what is moved affects heap and speed, and never a result.
+"""
+
+import ast
+import copy
+
+from gaugewatch.desk.flash.calls import Calls, Function
+
+PACKAGE = "pages"  # as the origin of a page's statements
+# By page, its gates. It holds them, and all that the loop reaches through gates alone.
+GATES = {
+    "start": "_wait_to_start _make_logger LastReset.__init__ Port._open Auto.choose",
+    "restore": "Storage.restore",
+    "channel": "Roster.channel_of Room.admits Track.__init__",
+    "learn": "Delimited._unfit_line Delimited.first_line Delimited.fits Layout.dated Layout.grown Layout._find_time "
+    "Auto._other_line Auto._pass_early",
+    "words": "Layout.read _date _clock",
+    "save": "Storage._save_learned Logger.stop *.state",
+    "connect": "Publisher._connect Publisher._drop Publisher._logged_in Publisher._begin Dialect.unanswered "
+    "Link._established Clock._ask limits leave_note",
+    "send": "Publisher._take_packets Publisher._next_packets Delivery.due Reporter._post_status Reporter._post_values",
+    "events": "Episodes.observe Channel._compare_with_row",
+    "store": "Logger._store_events Storage.commit_events FlashOutbox.append",
+    "unsent": "FlashOutbox.pending FlashOutbox.acknowledge",
+    "trouble": "Pipeline.report_outage Port._pass_hole Port._date_back Framer._too_long Auto._choosing",
+    "unusual": "Gross._is_outlying Gross._follow_episode Gross.accept Nature._mark Nature._stay Nature._weigh_step "
+    "Nature._weigh_burst Nature._has_bursts Stuck.limit Track._unwrapped last_digit insort Spike._pass_echoes",
+    "suspect": "Spike._decide Suspect.step",
+    "bridge": "_weeks Frozen._start",
+    "select": "_select",
+    "install": "Course._install Course.rescale Diagnosis.describe Network.add Network.select",
+    "prime": "Course._choose",
+    "lesson": "Lesson.due Lesson.add Course.choose_a_little",
+    "fit": "Regression.fit_in_steps Regression.replace",
+    "judge": "Group.update",
+    "inquire": "Group._inquire Group._reconstruct Group._start_again Verdicts.flag Diagnosis.accept "
+    "History.surprise Relation.forget",
+    "coverage": "Diagnosis.coverage",
+}
+_LOOP = ("main", "Logger.run", "GuardedFlash.ioctl", "GuardedFlash.writeblocks")  # the file system calls these two
+_WORTH_A_STAND_IN = 60  # nodes of its syntax tree: a shorter method is no larger than its stand-in
+
+
+def _size(function: Function) -> int:
+    return sum(1 for _ in ast.walk(function.node))
+
+
+def _is_listed(function: Function, names: list[str]) -> bool:
+    return function.name in names or (function.owner is not None and f"*.{function.node.name}" in names)
+
+
+class Paging:
+    """Plans from the names of the source. `apply` also works after they have been changed."""
+
+    def __init__(self, tree: ast.Module, movable_origins: set[str], more_gates: dict[str, str]) -> None:
+        self._tree, calls = tree, Calls(tree)
+        listed = {name: f"{gates} {more_gates.get(name, '')}".split() for name, gates in GATES.items()}
+        named = {name: [f for f in calls.functions if _is_listed(f, gates)] for name, gates in listed.items()}
+        self._gates = gates = {gate for functions in named.values() for gate in functions}
+        # What a part does is no reason to keep anything, since most boards never load it.
+        stops = gates | {function for function in calls.functions if function.origin not in movable_origins}
+        roots = [f for f in calls.functions if (f.name in _LOOP or f.is_handed_on) and f not in stops]
+        kept = calls.reached(roots, stops)
+        reach = {name: calls.reached(functions, stops | kept) for name, functions in named.items()}
+        self._homes: dict[Function, str] = {}
+        for name in sorted(reach, key=lambda name: -sum(map(_size, reach[name]))):  # the smallest page wins
+            self._homes |= {f: name for f in reach[name] if f.origin in movable_origins and self._is_worth_moving(f)}
+        self._contents = {name: self._content(name) for name in reach}
+
+    @staticmethod
+    def _is_worth_moving(function: Function) -> bool:
+        return not function.needs_its_name or _size(function) > _WORTH_A_STAND_IN
+
+    def _content(self, page: str) -> list[Function]:
+        """With copies of the short functions that it calls, which spare a board the loading of another page."""
+        content = [function for function, home in self._homes.items() if home == page]
+        for caller in content:  # which grows
+            called = [f for f in self._homes if any(by is caller for _, by in f.sure_calls) and f not in self._gates]
+            content += [function for function in called if function not in content]
+        return sorted(content, key=lambda function: (function.origin, function.name))
+
+    def apply(self, loader: str, names: list[str]) -> None:
+        """`loader` is the name of the function that gives a page, and `names` are free for the pages' functions."""
+        self._loader, self._names = loader, names
+        sites = {id(call): (call, function) for function in self._homes for call, _ in function.sure_calls}
+        for call, function in sites.values():
+            call.target = function.name, function.origin  # type: ignore[attr-defined]
+        self._by_target = {(function.name, function.origin): function for function in self._homes}
+        pages = [self._moved(function, page) for page, content in self._contents.items() for function in content]
+        for function in self._homes:
+            body = (function.owner or self._tree).body
+            if function.needs_its_name:
+                self._make_stand_in(function)
+            else:
+                body[:] = [node for node in body if node is not function.node] or [ast.Pass()]
+        self._redirect(self._tree, "")
+        self._tree.body += pages
+
+    def key(self) -> bytes:
+        """For reading a traceback."""
+        lines = [f"{self._name(f, page)} {page}: {f.name}\n" for page, fs in self._contents.items() for f in fs]
+        return "".join(lines).encode()
+
+    def _name(self, function: Function, page: str) -> str:
+        return self._names[self._contents[page].index(function)]
+
+    def _address(self, function: Function, page: str) -> str:
+        if function in self._contents.get(page, ()):
+            return self._name(function, page)
+        return f"{self._loader}({self._homes[function]!r}).{self._name(function, self._homes[function])}"
+
+    def _moved(self, function: Function, page: str) -> ast.FunctionDef:
+        node = copy.deepcopy(function.node)
+        for part in ast.walk(node):
+            if function.owner and isinstance(part, ast.Call) and ast.unparse(part.func) == "super":
+                part.args = [_expression(function.owner.name), _expression("self")]
+        if node.name == "__init__":
+            for part in ast.walk(node):
+                if isinstance(part, ast.Return) and part.value is None:
+                    part.value = _expression("self")
+            node.body.append(ast.Return(_expression("self")))
+        node.name = self._name(function, page)
+        self._redirect(node, page)
+        node.origin = f"{PACKAGE}.{page}"  # type: ignore[attr-defined]
+        return node
+
+    def _redirect(self, root: ast.AST, page: str) -> None:
+        for call in [node for node in ast.walk(root) if isinstance(node, ast.Call) and hasattr(node, "target")]:
+            function = self._by_target[call.target]
+            if isinstance(call.func, ast.Attribute):
+                call.args.insert(0, call.func.value)
+            elif function.owner:
+                call.args.insert(0, _expression(f"object.__new__({function.owner.name})"))
+            call.func = _expression(self._address(function, page))
+
+    def _make_stand_in(self, function: Function) -> None:
+        node, arguments = function.node, function.node.args
+        names = ", ".join(argument.arg for argument in arguments.args)
+        if arguments.defaults or arguments.kwarg or arguments.vararg:
+            names = "*_0, **_1"
+        call = f"{'' if node.name == '__init__' else 'return '}{self._address(function, '')}({names})"
+        made = ast.parse(f"def f({names}): {call}").body[0]
+        assert isinstance(made, ast.FunctionDef)
+        node.args, node.body = made.args, made.body
+
+
+def _expression(text: str) -> ast.expr:
+    return ast.parse(text, mode="eval").body

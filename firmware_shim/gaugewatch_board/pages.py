@@ -1,0 +1,77 @@
+"""Code that seldom runs lies on flash, in pages. `flash` cuts them out of the program, and has it call `page`."""
+
+import sys
+
+from gaugewatch_board.heap import free_heap, tidy_heap
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_TO_WORK, _FOR_LARGE_PIECES = 22_000, 28_000  # free bytes
+_LARGE = 12_000  # bytes that a page is taken for until it has been loaded once
+_loaded: "dict[str, Any]" = {}
+_sizes: "dict[str, int]" = {}
+_order = [""]  # of their last use. The empty name marks the last ageing
+
+
+def page(name: str) -> "Any":
+    if name not in _loaded:
+        _load(name)
+    elif _order[-1] != name:
+        _order.remove(name)
+        _order.append(name)
+    return _loaded[name]
+
+
+def age_pages() -> None:
+    """Drop those that have not been used since the last call. Code that is running keeps its own."""
+    while _order[0]:
+        _drop(_order[0])
+    _order.append(_order.pop(0))
+
+
+def drop_pages() -> None:
+    age_pages()
+    age_pages()
+
+
+def make_room() -> None:
+    """For work that takes heap quickly, and in large pieces."""
+    if tidy_heap() < _FOR_LARGE_PIECES:
+        drop_pages()
+
+
+def size_of_pages() -> int:
+    return sum([_sizes[name] for name in _loaded])
+
+
+def _drop(name: str) -> None:
+    _order.remove(name)
+    _loaded[name] = None  # after `del` alone, MicroPython's dict still holds the value
+    del _loaded[name]
+
+
+def _load(name: str) -> None:
+    free = before = free_heap()
+    # Others make way until a third of the heap that pages may use stays free, or enough to work in.
+    wanted = _sizes.get(name, _LARGE) + min(_TO_WORK, (free + size_of_pages()) // 3)
+    for oldest in _order[:]:
+        if oldest and free < wanted:
+            free += _sizes[oldest]
+            _drop(oldest)
+    if free != before:
+        before = free_heap()
+    path = "gaugewatch_board.page_" + name
+    try:
+        _loaded[name] = __import__(path, None, None, ("",))
+    except MemoryError:  # what is free lies in small pieces
+        drop_pages()
+        before = free_heap()
+        _loaded[name] = __import__(path, None, None, ("",))
+    _order.append(name)
+    _sizes[name] = _LARGE
+    sys.modules[path] = None  # type: ignore[assignment]
+    del sys.modules[path]
+    setattr(sys.modules["gaugewatch_board"], "page_" + name, None)
+    _sizes[name] = before - tidy_heap()
