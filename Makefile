@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH):/usr/sbin
 # Only what is imported gets compiled, and once.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint soak bench runtimes clean
+.PHONY: demo test test-board board kernel lint soak bench runtimes clean
 
 demo: .venv/demo.stamp
 	$(BIN)/gaugewatch demo $(DEMO)
@@ -13,6 +13,18 @@ demo: .venv/demo.stamp
 test: lint runtimes
 	@# More workers than cores: the rig's tests mostly wait.
 	$(BIN)/pytest -q -n 5 --dist worksteal
+
+test-board: board
+	$(BIN)/pytest -q -n 2 --dist worksteal -m board --timeout 900 tests/pico
+
+# The emulated RP2040. It is built once, into .runtimes.
+board: runtimes .venv/pico.stamp
+	@.ci/install-system-packages board
+	$(BIN)/python -m gaugewatch_hil.pico.build
+
+# The RP2040's native module, after a change in firmware_shim/kernel or in the Kalman filters' numbers.
+kernel: board
+	$(BIN)/python -m gaugewatch_hil.pico.kernel
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -24,7 +36,7 @@ soak: runtimes
 	$(BIN)/pytest -v -s -m soak --timeout 3600
 
 # ONLY names benchmarks; DATA is a folder of real recordings.
-bench: runtimes
+bench: runtimes $(if $(filter logger,$(or $(ONLY),logger)),board)
 	$(BIN)/python -m gaugewatch_hil.bench $(ONLY) $(if $(DATA),--data $(DATA))
 
 runtimes: .venv/dev.stamp $(WASM)

@@ -1,0 +1,130 @@
+"""The board's events against those of the box's pipeline, for the same bytes."""
+
+import datetime
+
+import numpy as np
+import pytest
+import trustme
+
+from gaugewatch import config
+from gaugewatch.core import registry
+from gaugewatch.core.pipeline import Pipeline
+from gaugewatch_hil import scenarios
+from gaugewatch_hil.pico.station import EPOCH
+from gaugewatch_hil.rig import free_port
+from gaugewatch_hil.signals import engine
+from support import ROOT
+
+LONGEST_STEP = 2  # seconds
+
+
+def assert_same_as_the_box(station, chunks):
+    settings, expected = config.load(station.config), []
+    protocol, pipeline = (
+        registry.build("protocols", settings["ports"][0]["protocol"]),
+        Pipeline(settings, expected.append),
+    )
+    for reading in protocol.feed(b"".join(chunks), 0):
+        pipeline.feed("port1", reading, 0)
+    stories = [
+        [tuple(event[key] for key in ("time", "channel", "kind", "state", "detail")) for event in events]
+        for events in (station.subscriber.events(), expected)
+    ]
+    assert stories[0] == stories[1] != []
+    for key in ("value", "expected"):
+        numbers = [
+            np.array([event[key] for event in events], float) for events in (station.subscriber.events(), expected)
+        ]
+        np.testing.assert_allclose(*numbers, rtol=2e-3)
+    return expected
+
+
+def assert_untroubled(station, status):
+    assert (status["problems"], status["dropped"], station.pico.resets, station.pico.lost_bytes) == ([], 0, [], 0)
+    assert station.pico.longest_step < LONGEST_STEP
+
+
+@pytest.mark.parametrize(("name", "rows", "rate"), [("ergo", 600, 12), ("dam", 900, 9)])
+def test_a_scenario_gives_the_events_of_the_box(station, name, rows, rate):
+    scenario = scenarios.build(name)
+    for file, content in scenario.files.items():
+        (station.folder / file).write_text(content)
+    station.configure(scenario.config, port="silence = 600", mqtt="status_every = 3", logger="commit_every = 2")
+    station.start()
+    chunks = [b"\n", *scenario.chunks[:rows]]
+    assert_untroubled(station, station.play(chunks, rate))
+    assert_same_as_the_box(station, chunks)
+
+
+def test_the_dam_example_with_tls_and_a_first_reading_in_2030(station):
+    folder, authority, port = station.folder, trustme.CA(), free_port()
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    for name, subject in (("server", "localhost"), ("client", "dam-1")):
+        authority.issue_cert(subject).private_key_and_cert_chain_pem.write_to_path(folder / f"{name}.pem")
+    files = {
+        key: folder / f"{name}.pem" for key, name in (("cafile", "ca"), ("certfile", "server"), ("keyfile", "server"))
+    }
+    listener = "".join(f"{key} {path}\n" for key, path in files.items())
+    station.broker.configure(f"listener {port} 127.0.0.1\n{listener}require_certificate true")
+    station.broker.stop()
+    station.broker.start()
+    example = (ROOT / "examples/dam-logger.toml").read_text().replace("dam-model", str(ROOT / "examples/dam-model"))
+    secure = f'"mqtts://localhost:{port}"\nca_file = "ca.pem"\ncert_file = "client.pem"'
+    example = example.replace('"mqtt://broker.example.org:1883"', secure).replace(
+        "status_every = 60", "status_every = 3"
+    )
+    station.config.write_text(
+        example.replace("[logger]", '[logger]\nntp = ""\ngrace = 0\ncommit_every = 2').replace(
+            "baud =", "silence = 600\nbaud ="
+        )
+    )
+    pico = station.start(port=port, baud=9600)
+    handshake = pico.longest_step
+    pico.forget_steps()
+    days = [datetime.date(2030, 3, 1) + datetime.timedelta(day) for day in range(40)]
+    lines = [
+        f"{day}T06:00:00Z,{1750 + i / 50:.2f},{i % 5 - 3},{1e3 if i == 20 else 17 + i % 3 / 9:.2f},41.{i % 7}\n"
+        for i, day in enumerate(days)
+    ]
+    chunks = [b"\n", *(line.encode() for line in lines)]
+    status = station.play(chunks, 2)
+    assert_untroubled(station, status)
+    assert any(event["expected"] for event in assert_same_as_the_box(station, chunks))
+    station.broker.stop()  # the heap is no longer fresh for the second handshake
+    station.broker.start()
+    pico.run_until(lambda: station.broker.log().count(" as gaugewatch-") == 2, "a second connection")
+    print(f"the handshakes held the loop for {handshake:.1f} and {pico.longest_step:.1f} s")
+    assert (pico.resets, max(handshake, pico.longest_step) < LONGEST_STEP) == ([], True)
+
+
+def test_learning_on_four_channels_runs_to_its_end_and_finds_a_fault(station):
+    names = ("M", "IMEP", "air", "gas")
+    columns = engine.with_fault(engine.bench(440, 0, hold=12), "M", 380, step=0.1, end=440)
+    lines = [f"{EPOCH + row}," + ",".join(f"{columns[name][row]:.6g}" for name in names) + "\n" for row in range(440)]
+    station.configure("[defaults]\ndrop_common = true\n[diagnosis]\nlearn = 200", "silence = 600", "status_every = 10")
+    pico = station.start()
+    pico.send([f"\ntime,{','.join(names)}\n".encode(), *(line.encode() for line in lines[:190])], 8)
+    pico.run(191 / 8)
+    status = station.play([line.encode() for line in lines[190:]], 2)
+    assert_untroubled(station, status)
+    assert (status["readings"], "Learned from 200 readings" in pico.log()) == (440, True)
+    assert [event["channel"] for event in station.subscriber.events(kind="fault", state="raised")] == ["M"]
+    pico.run(60)  # until the fault's checkpoint
+    pico.cut_power()
+    status = station.await_status(readings=0)
+    assert (status["problems"], status["coverage"]["M"]["watched"], status["standing"]["M"]) == ([], True, ["fault"])
+
+
+@pytest.mark.parametrize("section", ["frozen", "diagnosis"])
+def test_a_deep_term_fits_the_stack(station, section):
+    term = "cheb(abs(-(-(-(level + 1)))), 2, 1740, 1790)"
+    model = (ROOT / "examples/dam-model.json").read_text()
+    (station.folder / "deep.json").write_text(model.replace('"heat(air, 4)"', '"heat(abs(abs(-(air * 1))), 4)"'))
+    sections = {
+        "frozen": '[[frozen]]\nfile = "deep.json"',
+        "diagnosis": f'[[diagnosis.model]]\ntarget = "pendulum"\nterms = ["smooth({term}, 3)"]\nwindow = 100',
+    }
+    station.configure(sections[section], "silence = 600", "status_every = 2")
+    station.start()
+    lines = [b"%d,%d,%d,20\n" % (1_578_000_000 + 86_400 * day, 1760 + day, day % 3) for day in range(15)]
+    assert_untroubled(station, station.play([b"\ntime,level,air,pendulum\n", *lines], 5))
