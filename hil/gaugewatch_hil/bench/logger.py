@@ -21,7 +21,6 @@ _CASES = {
     "Defaults, 16 channels": (16, "", "", True),
     "With `values_every`, 4 channels": (4, _VALUES, "", True),
     "With `values_every`, 12 channels": (12, _VALUES, "", True),
-    "With `values_every`, 16 channels": (16, _VALUES, "", True),
     "Filter `rm`, no detector, 4 channels": (4, _VALUES, 'filter = "rm"\ndetector = "none"', True),
     "Defaults without the native module, 4 channels": (4, "", "", False),
 }

@@ -26,9 +26,10 @@ TLS = 40_000
 _NAMES = 2500  # that the pages add, and that stay
 _SHELL = 6500  # the objects of the outbox, the publisher and the like
 _A_PORT = 6500  # with its receive buffer
-_TO_WORK = 7500  # an event's text, a file's buffer, and the garbage between two collections
+_TO_WORK = 6500  # an event's text, a file's buffer, and the garbage between two collections
 _A_HELD_SAMPLE = 96
 _A_COLUMN = 1100  # its place in the layout, its garbage, and two events, as when all channels have a gap
+_A_PAIR_OF_CHANNELS = 42  # the more channels scatter their floats, the more of the free heap lies in useless pieces
 _NATIVE_BANK, _PLAIN_BANK = 144, 48  # bytes, and blocks
 # Of a learned model besides its window: its sums, its latest points and residuals, and the times of its points.
 _A_MODEL, _A_PAIR_OF_MODELS = 4500, 60
@@ -165,9 +166,13 @@ def needs(settings: "Settings", files: dict[str, bytes], word: int) -> "HeapNeed
     window = sum(spec["learn"] * _A_POINT for spec in learners(settings)) * word // 4
     model, pair = (len(learners(settings)) * size * word // 4 for size in (_A_MODEL, _A_PAIR_OF_MODELS))
 
+    pair += _A_PAIR_OF_CHANNELS
+
     def figures(native: bool) -> list[int]:
         base = _size(named, word, native)
         each = (_size(with_two_more, word, native) - base) // 2
+        # The board counts all its code alike, but native code takes no more than its size.
+        base -= native * int((_a_byte_of_code(word) - 1) * len(files["gaugewatch_rp2040.mpy"]))
         return [around + base + count * (window + model + count * pair), each + window + model + 2 * count * pair, pair]
 
     return {
