@@ -17,7 +17,7 @@ kernel = Extension(
     libraries=["m"],
     optional=True,
 )
-digits = Extension("gaugewatch.host.digits_c", sources=["agent/digits/digits_c.c"], libraries=["m"], optional=True)
+digits = Extension("gaugewatch.output.digits_c", sources=["agent/digits/digits_c.c"], libraries=["m"], optional=True)
 
 
 class WithTheCore(build_ext):

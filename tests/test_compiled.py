@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from gaugewatch import _compiled
-from gaugewatch.host import digits
+from gaugewatch.output import digits
 from support import ROOT, need
 
 PLAIN = {_compiled.PLAIN: "1"}
@@ -96,7 +96,7 @@ def test_an_edit_puts_the_build_out_of_use(tmp_path, edited):
 
 
 def test_numbers_are_written_as_python_writes_them():
-    from gaugewatch.host import digits_c
+    from gaugewatch.output import digits_c
 
     chance = random.Random(0)
     values = [chance.choice((1, -1)) * 10 ** chance.uniform(-5, 17) for _ in range(40_000)]

@@ -1,7 +1,7 @@
 import pytest
 
 from gaugewatch import config
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ import pytest
 import serial
 from serial import rfc2217
 
-from gaugewatch.host.finding import BAUDS
-from gaugewatch.host.serial_port import open_port, sender
+from gaugewatch.links.autodetect import BAUDS
+from gaugewatch.links.serial_port import open_port, sender
 from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.process import gaugewatch
 from gaugewatch_hil.rig.wire import Wire, over_the_wire

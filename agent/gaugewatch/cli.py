@@ -7,7 +7,7 @@ import os
 import sys
 
 from gaugewatch import __version__, _compiled
-from gaugewatch.host.errors import Failure, UsageError
+from gaugewatch.errors import Failure, UsageError
 
 COMMANDS = {
     "demo": ("gaugewatch_hil.demo", "watch a simulated instrument, the real agent and a broker at work"),

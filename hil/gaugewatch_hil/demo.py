@@ -9,8 +9,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from gaugewatch.host.errors import Failure, UsageError, require
-from gaugewatch.host.wording import describe, when
+from gaugewatch.errors import Failure, UsageError, require
+from gaugewatch.output.wording import describe, when
 from gaugewatch_hil import practice, scenarios
 from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.brokers import Embedded

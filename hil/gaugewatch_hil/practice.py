@@ -11,8 +11,8 @@ import tty
 from pathlib import Path
 from typing import Any
 
-from gaugewatch.host.errors import Failure, UsageError
-from gaugewatch.host.wording import printable
+from gaugewatch.errors import Failure, UsageError
+from gaugewatch.output.wording import printable
 from gaugewatch_hil.rig.inbox import Inbox
 from gaugewatch_hil.scenarios import Scenario
 

@@ -12,7 +12,7 @@ from gaugewatch.box.store import Store
 from gaugewatch.core.messages.delivery import BEFORE_ALL
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 
 def recorder(folder, budget=10**9, tables=None):

@@ -6,7 +6,7 @@ from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
 from gaugewatch.core.succession import succeed
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 from gaugewatch_hil import offline
 
 RATIO = {"channel": {"r": {"formula": "b / a"}}}

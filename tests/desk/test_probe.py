@@ -8,7 +8,7 @@ import pytest
 from gaugewatch import config
 from gaugewatch.core import registry
 from gaugewatch.desk import probe
-from gaugewatch.host.finding import BAUDS, recognise
+from gaugewatch.links.autodetect import BAUDS, recognise
 from gaugewatch_hil.rig.wire import Wire, over_the_wire
 
 SPEEDS = {getattr(termios, f"B{baud}"): baud for baud in BAUDS}

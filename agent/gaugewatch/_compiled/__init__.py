@@ -10,7 +10,7 @@ from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleS
 
 PLAIN = "GAUGEWATCH_PLAIN"  # the environment variable that turns it off, also for the install
 # `core.stage` is not among them: compiled code would not see the class attributes that a subclass overrides.
-_ROOMS = {
+_PACKAGES = {
     "core": "channel pipeline records roster source",
     "core.numeric": "cadence limits linalg ring timestamps",
     "core.signal": "checks gross mixture nature noise resolution track",
@@ -21,10 +21,10 @@ _ROOMS = {
     "core.models": "criteria",
     "core.models.diagnosis": "fault group history intake learning model network quality reconstruction regression "
     "relation trial",
-    "host": "sheet",
+    "output": "sheet",
     "desk.replay": "outputs",
 }
-MODULES = [f"gaugewatch.{room}.{name}" for room, names in _ROOMS.items() for name in names.split()]
+MODULES = [f"gaugewatch.{package}.{name}" for package, names in _PACKAGES.items() for name in names.split()]
 COMPILED = "compiled"
 _HERE = os.path.dirname(__file__)
 state = "plain Python: no compiled build"

@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from gaugewatch.host import database
-from gaugewatch.host.errors import Failure, UsageError
+from gaugewatch.errors import Failure, UsageError
+from gaugewatch.store import database
 
 _ACCEPTED = "accepted"
 _WAIT_SECONDS = 15

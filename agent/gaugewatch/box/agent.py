@@ -20,10 +20,10 @@ from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Row
 from gaugewatch.core.succession import new_names, succeed
-from gaugewatch.host import broker
-from gaugewatch.host.errors import Failure, UsageError, did_you_mean
-from gaugewatch.host.stored import facts
-from gaugewatch.host.wording import printable
+from gaugewatch.errors import Failure, UsageError, did_you_mean
+from gaugewatch.links import broker
+from gaugewatch.output.wording import printable
+from gaugewatch.store.reader import facts
 
 if TYPE_CHECKING:
     from gaugewatch.box.page import Page

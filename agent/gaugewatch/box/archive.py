@@ -11,9 +11,9 @@ from pathlib import Path
 
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Row
-from gaugewatch.host.recent import LOST, Recent, RecentWriter
-from gaugewatch.host.sheet import ONLY_A_WARNING, Sheet
-from gaugewatch.host.stored import ROW_OVERHEAD, SEGMENT, end_of
+from gaugewatch.output.sheet import ONLY_A_WARNING, Sheet
+from gaugewatch.store.reader import ROW_OVERHEAD, SEGMENT, end_of
+from gaugewatch.store.recent import LOST, Recent, RecentWriter
 
 _MOST_RECENT = 256  # rows; so many are worth a commit of the store
 _MAX_LAYOUTS = 256

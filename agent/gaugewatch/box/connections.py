@@ -9,7 +9,7 @@ from gaugewatch.box.printer import Printer
 from gaugewatch.box.store import Store
 from gaugewatch.box.uplink import Uplink
 from gaugewatch.core.messages.stream import Stream
-from gaugewatch.host import broker
+from gaugewatch.links import broker
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import MqttSettings, Settings

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import TextIO
 
 from gaugewatch.core.numeric.timestamps import parse_time
-from gaugewatch.host import means, period, stored
-from gaugewatch.host.errors import UsageError
-from gaugewatch.host.period import Period
-from gaugewatch.host.sheet import ONLY_A_WARNING
-from gaugewatch.host.stored import Stored
+from gaugewatch.errors import UsageError
+from gaugewatch.output import means, period
+from gaugewatch.output.period import Period
+from gaugewatch.output.sheet import ONLY_A_WARNING
+from gaugewatch.store import reader
+from gaugewatch.store.reader import Stored
 
 Header = tuple[str, ...]
 
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _is_inside(line: str, wanted: Period) -> bool:
-    return not wanted.is_limited or wanted.has(stored.time_of(line))
+    return not wanted.is_limited or wanted.has(reader.time_of(line))
 
 
 def _headers(store: Stored, wanted: Period) -> list[Header]:
@@ -57,7 +58,7 @@ def _write_readings(store: Stored, headers: list[Header], wanted: Period, out: T
 
 
 def _write_means(store: Stored, headers: list[Header], wanted: Period, width: int, out: TextIO) -> None:
-    names = dict.fromkeys(name for header in headers for name, _, _ in stored.places_in(list(header)))
+    names = dict.fromkeys(name for header in headers for name, _, _ in reader.places_in(list(header)))
     table = means.Means(width, list(names), out)
     for time, cells in store.rows(wanted.has):
         table.add(time, cells, store.abouts)
@@ -68,7 +69,7 @@ def main(args: argparse.Namespace) -> None:
     if args.events and args.every:
         raise UsageError("--every makes means of readings, and does not go with --events")
     wanted, width = Period(args.since, args.until), args.every and means.width_of(args.every)
-    with stored.opened(stored.path_of(args.state_dir, args.out)) as store, contextlib.ExitStack() as files:
+    with reader.opened(reader.path_of(args.state_dir, args.out)) as store, contextlib.ExitStack() as files:
         headers = [] if args.events else _headers(store, wanted)
         wanted.check(args.state_dir)
         out = files.enter_context(open(args.out, "w", encoding="utf-8", newline="")) if args.out else sys.stdout

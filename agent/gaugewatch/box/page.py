@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.records import Row, has_reading
-from gaugewatch.host import database, stored
-from gaugewatch.host.cells import Cell, cells_of
-from gaugewatch.host.errors import Failure
-from gaugewatch.host.live import web
-from gaugewatch.host.live.overview import Overview
+from gaugewatch.errors import Failure
+from gaugewatch.output.cells import Cell, cells_of
+from gaugewatch.output.live import web
+from gaugewatch.output.live.overview import Overview
+from gaugewatch.store import database
+from gaugewatch.store import reader
 
 if TYPE_CHECKING:
     from gaugewatch.core.messages.events import Event
@@ -30,7 +31,7 @@ class Page:
         self.url = closing.enter_context(web.serve(address, self._overview, self))
 
     def recall(self, folder: Path) -> None:
-        with contextlib.suppress(Failure), stored.opened(folder / database.FILE) as store:
+        with contextlib.suppress(Failure), reader.opened(folder / database.FILE) as store:
             units = {name: about.unit for name, about in store.abouts.items()}
             for moment, cells in store.rows(start=store.start_of_last(_RECENT_SEGMENTS)):
                 if self._is_due(cells[0].name, moment):

@@ -12,7 +12,7 @@ from gaugewatch.box.clock import steady, wall
 from gaugewatch.box.tuner import Tuner
 from gaugewatch.core.protocols.instrument import Instrument
 from gaugewatch.core.records import Reading
-from gaugewatch.host.serial_port import PORT_ERRORS, explain, open_port, read_some, sender
+from gaugewatch.links.serial_port import PORT_ERRORS, explain, open_port, read_some, sender
 
 if TYPE_CHECKING:
     from gaugewatch.core.protocols.instrument import PortState

@@ -6,7 +6,7 @@ import threading
 
 from gaugewatch.box.store import Store
 from gaugewatch.core.messages.stream import Stream
-from gaugewatch.host.wording import describe, printable, when
+from gaugewatch.output.wording import describe, printable, when
 
 
 class Printer(threading.Thread):

@@ -12,7 +12,7 @@ from urllib.parse import quote
 
 from gaugewatch import config
 from gaugewatch.box.agent import Agent
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import Settings

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 from gaugewatch.box.archive import Archive
 from gaugewatch.core.messages.delivery import Outbox
 from gaugewatch.core.messages.events import encode
-from gaugewatch.host import database
-from gaugewatch.host.errors import Failure
+from gaugewatch.errors import Failure
+from gaugewatch.store import database
 
 if TYPE_CHECKING:
     from gaugewatch.core.messages.events import Event

@@ -6,7 +6,7 @@ import serial
 
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.stage import Protocol
-from gaugewatch.host import finding
+from gaugewatch.links import autodetect
 
 _SAMPLE = 48  # bytes, at least, that are judged
 _PATIENCE = 2 * SECOND  # of noise, which a board also makes for a moment as it boots
@@ -30,16 +30,16 @@ class Tuner:
             self._sample = (self._sample + data)[-64 * _SAMPLE :]
             if len(self._sample) >= _SAMPLE:
                 data = self._judge(port, now - self._since, stopping) or data
-        return data.translate(finding.SEVEN_BITS) if self._seven_bits else data
+        return data.translate(autodetect.SEVEN_BITS) if self._seven_bits else data
 
     def _judge(self, port: serial.Serial, elapsed: int, stopping: Callable[[], bool]) -> bytes:
         sample, searched = self._sample, False
-        if "baud" in self._find and elapsed > _PATIENCE and finding.is_noise(sample[-_SAMPLE:]):
+        if "baud" in self._find and elapsed > _PATIENCE and autodetect.is_noise(sample[-_SAMPLE:]):
             seconds = 4 * elapsed / SECOND * _SAMPLE / len(sample)
             sample = self._search(port, min(max(seconds, _SHORTEST_LISTEN), _LONGEST_LISTEN), stopping)
             self._sample, searched = b"", True
-        framing = finding.unframed(sample)[0] if sample and "format" in self._find else "8N1"
-        if not (searched or (framing != "8N1" and not self._seven_bits)) or not finding.is_readable(sample):
+        framing = autodetect.unframed(sample)[0] if sample and "format" in self._find else "8N1"
+        if not (searched or (framing != "8N1" and not self._seven_bits)) or not autodetect.is_readable(sample):
             return b""
         self._seven_bits = framing != "8N1"
         self._protocol.reopened(self.baud)
@@ -47,10 +47,10 @@ class Tuner:
         return sample
 
     def _search(self, port: serial.Serial, seconds: float, stopping: Callable[[], bool]) -> bytes:
-        for baud in finding.BAUDS:
+        for baud in autodetect.BAUDS:
             port.baudrate = baud
             port.reset_input_buffer()
-            data, found = finding.listen(port, seconds, stopping)
+            data, found = autodetect.listen(port, seconds, stopping)
             if found:
                 self.baud = baud
                 return data

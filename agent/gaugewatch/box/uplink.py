@@ -18,7 +18,7 @@ from gaugewatch.core.messages.delivery import VERSION_REFUSED, Delivery, Dialect
 from gaugewatch.core.messages.events import event_topic
 from gaugewatch.core.messages.status import last_will
 from gaugewatch.core.messages.stream import Stream
-from gaugewatch.host import broker
+from gaugewatch.links import broker
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import MqttSettings

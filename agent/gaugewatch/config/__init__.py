@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from gaugewatch.config.validate import Validator
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import Settings

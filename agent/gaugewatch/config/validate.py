@@ -12,8 +12,8 @@ from gaugewatch.core import registry
 from gaugewatch.core.protocols.lines import MAX_NAME
 from gaugewatch.core.records import ANGLE, COUNTER, NATURES
 from gaugewatch.core.signal.checks import disorder
-from gaugewatch.host.broker import parse_url
-from gaugewatch.host.errors import UsageError, did_you_mean
+from gaugewatch.errors import UsageError, did_you_mean
+from gaugewatch.links.broker import parse_url
 
 MAX_PORTS = 64
 MAX_DOCUMENT_BYTES = 4_000_000

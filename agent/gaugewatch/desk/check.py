@@ -9,8 +9,8 @@ from gaugewatch import config
 from gaugewatch.config.schema import CHANNEL, keys_of
 from gaugewatch.core import registry
 from gaugewatch.core.numeric import siegel
-from gaugewatch.host import broker
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
+from gaugewatch.links import broker
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import ChannelOptions, Method, Settings

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import serial
 
-from gaugewatch.host.errors import Failure, UsageError
-from gaugewatch.host.finding import BAUDS, ENOUGH, Finding, is_readable, listen, unframed
-from gaugewatch.host.serial_port import PORT_ERRORS, explain, open_port
+from gaugewatch.errors import Failure, UsageError
+from gaugewatch.links.autodetect import BAUDS, ENOUGH, Finding, is_readable, listen, unframed
+from gaugewatch.links.serial_port import PORT_ERRORS, explain, open_port
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from gaugewatch import durations
 from gaugewatch.core.commands import LONGEST_MUTE
 from gaugewatch.core.messages import signing
 from gaugewatch.core.messages.events import VERSION
@@ -18,9 +19,9 @@ from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.signal.checks import LIMITS
 from gaugewatch.desk.mqtt import login
 from gaugewatch.desk.mqtt.link import Link
-from gaugewatch.host import broker, durations
-from gaugewatch.host.errors import Failure, UsageError
-from gaugewatch.host.wording import printable
+from gaugewatch.errors import Failure, UsageError
+from gaugewatch.links import broker
+from gaugewatch.output.wording import printable
 
 _FOR_A_KEPT_STATUS = 1.5  # seconds; without one, the first refusal brings the ticket
 _TRIES = 3

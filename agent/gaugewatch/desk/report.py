@@ -6,10 +6,11 @@ from pathlib import Path
 from gaugewatch.core.messages.events import SEVERITIES, rank_of
 from gaugewatch.core.numeric.timestamps import iso
 from gaugewatch.desk.pages.recording.report import Report
-from gaugewatch.host import period, stored
-from gaugewatch.host.errors import UsageError
-from gaugewatch.host.period import Period
-from gaugewatch.host.wording import printable
+from gaugewatch.errors import UsageError
+from gaugewatch.output import period
+from gaugewatch.output.period import Period
+from gaugewatch.output.wording import printable
+from gaugewatch.store import reader
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     period.add_arguments(parser)
 
 
-def _take_events(store: stored.Stored, report: Report) -> None:
+def _take_events(store: reader.Stored, report: Report) -> None:
     device = oldest = ""
     for event, _ in store.events():
         device, oldest = event["device"], oldest or event["time"]
@@ -34,8 +35,8 @@ def _take_events(store: stored.Stored, report: Report) -> None:
 
 def main(args: argparse.Namespace) -> None:
     wanted = Period(args.since, args.until)
-    path, report = stored.path_of(args.state_dir, args.out), Report("", wanted)
-    with stored.opened(path) as store:
+    path, report = reader.path_of(args.state_dir, args.out), Report("", wanted)
+    with reader.opened(path) as store:
         _take_events(store, report)
         for time, cells in store.rows(wanted.has):
             report.add_row(time, cells)

@@ -4,8 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from gaugewatch.host.broker import parse_url
-from gaugewatch.host.serial_port import open_port
+from gaugewatch.links.broker import parse_url
+from gaugewatch.links.serial_port import open_port
 from gaugewatch_hil import scenarios
 from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.play import play, write_config

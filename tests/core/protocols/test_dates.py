@@ -11,7 +11,7 @@ from gaugewatch.config.ports import zone_table
 from gaugewatch.core.protocols.stamps import stamp
 from gaugewatch.core.protocols.time_format import read_formatted
 from gaugewatch.core.protocols.zones import to_utc
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 from instruments import port_of, read
 
 MOMENTS = st.datetimes(datetime(2000, 1, 2), datetime(2068, 1, 1))

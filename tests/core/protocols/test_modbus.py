@@ -12,7 +12,7 @@ from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from gaugewatch.core.protocols.modbus import Modbus
-from gaugewatch.host.serial_port import open_port, read_some
+from gaugewatch.links.serial_port import open_port, read_some
 from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.process import gaugewatch
 from gaugewatch_hil.rig.wire import Wire

@@ -8,7 +8,7 @@ import pytest
 from gaugewatch import config
 from gaugewatch.core import checkpoint
 from gaugewatch.core.signal.names import hint_of
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 from gaugewatch_hil import offline
 
 ROWS = np.arange(1500)

@@ -7,9 +7,9 @@ from statsmodels.tsa.stattools import acf
 from gaugewatch.desk.fit.report import correlogram
 from gaugewatch.desk.pages.recording.report import Report
 from gaugewatch.desk.pages.recording.trace import Trace
-from gaugewatch.host.cells import Cell
-from gaugewatch.host.errors import UsageError
-from gaugewatch.host.period import Period
+from gaugewatch.errors import UsageError
+from gaugewatch.output.cells import Cell
+from gaugewatch.output.period import Period
 from gaugewatch_hil.signals.dam import new_year, simulate
 
 ODD_NAME = "<b>$x_$</b> & 坝"

@@ -9,8 +9,8 @@ from gaugewatch.desk.pages.recording import charts
 from gaugewatch.desk.pages.recording.report import Report
 from gaugewatch.desk.pages.recording.residuals import Residuals
 from gaugewatch.desk.pages.recording.spectrum import Spectrum
-from gaugewatch.host.cells import About, Cell
-from gaugewatch.host.period import Period
+from gaugewatch.output.cells import About, Cell
+from gaugewatch.output.period import Period
 from gaugewatch_hil import offline
 from gaugewatch_hil.signals.oxygen import oxygen_uptake
 

@@ -8,7 +8,7 @@ import nptdms
 import numpy as np
 import pytest
 
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 
 def mdf(tmp_path, *groups, version="4.10", compression=0):

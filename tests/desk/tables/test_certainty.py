@@ -5,7 +5,7 @@ import gzip
 import numpy as np
 import pytest
 
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 TEN = 1709287200  # 2024-03-01T10:00:00Z
 

@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 MOMENTS = [datetime(2024, 3, day, hour, 5, tzinfo=UTC) for day, hour in ((1, 0), (2, 12), (13, 15))]
 SECONDS = [moment.timestamp() for moment in MOMENTS]

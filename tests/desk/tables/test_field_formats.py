@@ -2,7 +2,7 @@
 
 import pytest
 
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 TEN = 1709287200  # 2024-03-01T10:00:00Z
 DIVER = """Data file for DataLogger.

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from gaugewatch.core.protocols.delimited import Delimited
 from gaugewatch.desk.tables import open_table
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 BODY = "0,20.5,1013.25\n1,-3.25,998\n2,0.125,1200.5\n"
 CLEAN = "time,Tür,p\n" + BODY

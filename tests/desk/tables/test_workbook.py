@@ -5,7 +5,7 @@ from itertools import zip_longest
 import openpyxl
 import pytest
 
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 SECRETS = ("Qqsurname", "Qqgiven", "1961", "187.3", "77123")
 PERSON = [

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from gaugewatch.desk.watch import ledger
 from gaugewatch.desk.watch.collector import Collector
 from gaugewatch.desk.watch.journal import Journal
-from gaugewatch.host.errors import Failure, UsageError
-from gaugewatch.host.live import overview
+from gaugewatch.errors import Failure, UsageError
+from gaugewatch.output.live import overview
 
 
 def message(subject, body, device="d", retain=False):

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 from aiosmtpd.controller import Controller
 
-from gaugewatch.host.live.overview import Overview
+from gaugewatch.output.live.overview import Overview
 from gaugewatch_hil.rig import free_port, wait_for
 from gaugewatch_hil.rig.inbox import Inbox
 

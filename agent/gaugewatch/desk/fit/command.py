@@ -11,8 +11,8 @@ from gaugewatch.core.models.terms.term import quote
 from gaugewatch.core.numeric.timestamps import DAY, parse_time
 from gaugewatch.desk import tables
 from gaugewatch.desk.fit.history import History, read
-from gaugewatch.host.errors import Failure, UsageError, by_start, did_you_mean, require
-from gaugewatch.host.wording import printable
+from gaugewatch.errors import Failure, UsageError, by_start, did_you_mean, require
+from gaugewatch.output.wording import printable
 
 if TYPE_CHECKING:
     from gaugewatch.desk.fit.study import Study

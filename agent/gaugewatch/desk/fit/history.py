@@ -17,7 +17,7 @@ from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.numeric.timestamps import DAY, FIRST_DATE, SECOND, iso
 from gaugewatch.core.signal.checks import SENTINELS
 from gaugewatch.desk import tables
-from gaugewatch.host.errors import UsageError, did_you_mean
+from gaugewatch.errors import UsageError, did_you_mean
 
 MAX_CELLS = 50_000_000
 # cheb(x, degree) without its range. x may hold quoted names and one level of brackets.

@@ -8,7 +8,7 @@ import numpy as np
 from gaugewatch.core.models.terms.term import quote
 from gaugewatch.desk.fit.history import History
 from gaugewatch.desk.fit.regression import Method, Regression, dependence, rms
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 MAX_LEVELS = 20
 FOLDS = 5

@@ -13,7 +13,7 @@ from gaugewatch.core.models.terms.term import quote
 from gaugewatch.desk.fit import preset, selection
 from gaugewatch.desk.fit.history import History
 from gaugewatch.desk.fit.regression import Method, Regression, dependence
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 CONFIDENCE = 0.99
 MAX_CANDIDATES = 400

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gaugewatch.desk.flash.linker import ON_DEMAND, PACKAGES
-from gaugewatch.host.errors import Failure
+from gaugewatch.errors import Failure
 
 _OURS = (*PACKAGES, ON_DEMAND)  # the folders in `lib`
 _INSPECT = """

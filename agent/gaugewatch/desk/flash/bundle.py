@@ -13,8 +13,8 @@ from gaugewatch.core.models.terms.parser import outline
 from gaugewatch.desk.flash import heap, parts
 from gaugewatch.desk.flash.linker import ON_DEMAND, source_of
 from gaugewatch.desk.flash.program import program
-from gaugewatch.host import broker
-from gaugewatch.host.errors import Failure, UsageError, require
+from gaugewatch.errors import Failure, UsageError, require
+from gaugewatch.links import broker
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import (

@@ -14,8 +14,8 @@ from gaugewatch.core.numeric.limits import usable_heap
 from gaugewatch.desk.flash import board, bundle, heap
 from gaugewatch.desk.flash.linker import ON_DEMAND, PACKAGES
 from gaugewatch.desk.flash.speed import rows_a_second
-from gaugewatch.host.broker import parse_url
-from gaugewatch.host.errors import UsageError, require
+from gaugewatch.errors import UsageError, require
+from gaugewatch.links.broker import parse_url
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import Settings

@@ -11,8 +11,8 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from gaugewatch.core.messages.delivery import VERSION_REFUSED, Dialect, answer_wait, reconnect_delay
-from gaugewatch.host import broker
-from gaugewatch.host.errors import Failure
+from gaugewatch.errors import Failure
+from gaugewatch.links import broker
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import MqttSettings

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from gaugewatch import config
 from gaugewatch.config.topics import SUBJECTS
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import MqttSettings

@@ -13,7 +13,7 @@ import numpy as np
 
 from gaugewatch import __version__
 from gaugewatch.core.numeric.timestamps import SECOND
-from gaugewatch.host.errors import require
+from gaugewatch.errors import require
 
 # Told apart with the common colour blindnesses too.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#8794a1"

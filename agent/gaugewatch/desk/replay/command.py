@@ -12,11 +12,11 @@ from gaugewatch import config
 from gaugewatch.core import registry
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.desk import tables
+from gaugewatch.desk.progress import Progress
 from gaugewatch.desk.replay.outputs import Outputs
-from gaugewatch.host import means, period
-from gaugewatch.host.cells import abouts_of, predictors_of
-from gaugewatch.host.errors import UsageError, did_you_mean
-from gaugewatch.host.progress import Progress
+from gaugewatch.errors import UsageError, did_you_mean
+from gaugewatch.output import means, period
+from gaugewatch.output.cells import abouts_of, predictors_of
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import Settings

@@ -12,11 +12,11 @@ from gaugewatch.core.messages.events import KINDS, encode
 from gaugewatch.core.numeric.timestamps import parse_time
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import MEASUREMENT, Row
-from gaugewatch.host import means
-from gaugewatch.host.cells import About, cells_of
-from gaugewatch.host.coverage import in_words
-from gaugewatch.host.period import Period
-from gaugewatch.host.sheet import Sheet
+from gaugewatch.desk.coverage import in_words
+from gaugewatch.output import means
+from gaugewatch.output.cells import About, cells_of
+from gaugewatch.output.period import Period
+from gaugewatch.output.sheet import Sheet
 
 if TYPE_CHECKING:
     from gaugewatch.core.messages.events import Event

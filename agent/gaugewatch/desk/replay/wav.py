@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _MOST_CHUNKS = 1000

@@ -17,7 +17,7 @@ from gaugewatch.core.records import NAN, Reading
 from gaugewatch.core.signal.checks import SENTINELS
 from gaugewatch.desk import tables
 from gaugewatch.desk.replay.wav import Wav
-from gaugewatch.host.errors import UsageError, by_start, did_you_mean
+from gaugewatch.errors import UsageError, by_start, did_you_mean
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import Method, Settings

@@ -18,7 +18,7 @@ from gaugewatch.desk.tables.decoding import Text
 from gaugewatch.desk.tables.grid import Grid, Options, Source, Unreadable
 from gaugewatch.desk.tables.table import Table
 from gaugewatch.desk.tables.text import TextGrid
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 __all__ = ["ALL", "Source", "add_arguments", "open_table", "open_tables", "sheet_names"]
 ALL = "all"  # the sheets

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gaugewatch.core.records import NAN, Reading
 from gaugewatch.desk.tables.grid import Source
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 MAX_VALUES = 20_000_000
 _LOOKED_AT = 50  # rows

@@ -8,7 +8,7 @@ from gaugewatch.desk.tables import times
 from gaugewatch.desk.tables.cells import NUMBER, TEXT, TIME
 from gaugewatch.desk.tables.grid import Options, Unreadable
 from gaugewatch.desk.tables.survey import Column
-from gaugewatch.host.errors import by_start, did_you_mean
+from gaugewatch.errors import by_start, did_you_mean
 
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
 # The names of a column that holds the rest of a second, each with the microseconds in its unit.

@@ -9,8 +9,8 @@ from gaugewatch.core.roster import MAX_CHANNELS
 from gaugewatch.desk.watch import sentences
 from gaugewatch.desk.watch.conditions import FORGET_AFTER, NOTHING, Condition, Notice
 from gaugewatch.desk.watch.messages import identity
-from gaugewatch.host.live.fields import Message, entries_in, items_in, number_in, text_in
-from gaugewatch.host.live.overview import MAX_DEVICES
+from gaugewatch.output.live.fields import Message, entries_in, items_in, number_in, text_in
+from gaugewatch.output.live.overview import MAX_DEVICES
 
 ALARM = len(SEVERITIES) - 1
 _LASTING = [kind for kind in KINDS if kind not in MOMENTARY]

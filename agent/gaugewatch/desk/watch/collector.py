@@ -7,8 +7,8 @@ from typing import Any
 from gaugewatch.desk.watch import messages
 from gaugewatch.desk.watch.alarms import Alarms
 from gaugewatch.desk.watch.ledger import MAX_STREAMS, Ledger, Span
-from gaugewatch.host.live.fields import Message, is_count, is_name
-from gaugewatch.host.live.overview import Overview
+from gaugewatch.output.live.fields import Message, is_count, is_name
+from gaugewatch.output.live.overview import Overview
 
 GRACE_SECONDS = 2  # for an event that has merely been overtaken
 _COMPLAIN_EVERY = 60

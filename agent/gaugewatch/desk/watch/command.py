@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gaugewatch import durations
 from gaugewatch.config.topics import subscription
 from gaugewatch.core.messages.events import SEVERITIES
 from gaugewatch.desk.mqtt import login
@@ -20,11 +21,10 @@ from gaugewatch.desk.watch.alarms import Alarms
 from gaugewatch.desk.watch.collector import Collector
 from gaugewatch.desk.watch.journal import Journal
 from gaugewatch.desk.watch.messages import Parser
-from gaugewatch.host import durations
-from gaugewatch.host.errors import UsageError, require
-from gaugewatch.host.live.fields import is_name
-from gaugewatch.host.live.overview import Overview
-from gaugewatch.host.wording import printable
+from gaugewatch.errors import UsageError, require
+from gaugewatch.output.live.fields import is_name
+from gaugewatch.output.live.overview import Overview
+from gaugewatch.output.wording import printable
 
 if TYPE_CHECKING:
     from gaugewatch.core.settings import MqttSettings
@@ -127,7 +127,7 @@ class _Watch:
     def _show(self, stack: contextlib.ExitStack) -> None:
         page = ""
         if self._args.web:
-            from gaugewatch.host.live import web
+            from gaugewatch.output.live import web
 
             page = stack.enter_context(web.serve(self._args.web, self._overview, self._link))
             self._log(f"the page is at {page}")

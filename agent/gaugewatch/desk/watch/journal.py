@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gaugewatch.desk.watch import messages
-from gaugewatch.host.errors import Failure, UsageError
+from gaugewatch.errors import Failure, UsageError
 
 
 class Journal:

@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from gaugewatch.config.schema import TABLES
-from gaugewatch.host.live.fields import MAX_NAME, Message, is_count, is_name
+from gaugewatch.output.live.fields import MAX_NAME, Message, is_count, is_name
 
 MAX_BYTES = 1_000_000
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from gaugewatch.core.messages.events import SEVERITIES
 from gaugewatch.desk.watch.conditions import NOTHING, Notice
-from gaugewatch.host.broker import secret
-from gaugewatch.host.errors import UsageError, require
+from gaugewatch.errors import UsageError, require
+from gaugewatch.links.broker import secret
 
 _QUIET, _LONGEST_GATHERING = 2, 20  # seconds: what comes in one rush goes into one message
 _BURST, _SPACING = 10, 60  # so many messages may follow each other at once, and then one in so many seconds

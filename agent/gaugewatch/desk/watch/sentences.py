@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from gaugewatch.host.live.fields import Message, number_in, text_in
-from gaugewatch.host.wording import figure
+from gaugewatch.output.live.fields import Message, number_in, text_in
+from gaugewatch.output.wording import figure
 
 _BY_DETAIL = {
     "low": "is below its limit{of_limit}",

@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from gaugewatch.desk.mqtt.link import Link
-from gaugewatch.host.live.overview import Overview
+from gaugewatch.output.live.overview import Overview
 
 _COLOURS = {"good": "green", "warn": "yellow", "bad": "bold red"}
 _COUNTERS = ("readings", "backlog", "missing", "dropped", "rejected")

@@ -10,7 +10,7 @@ from gaugewatch.core import checkpoint
 from gaugewatch.core.numeric.timestamps import SECOND, iso
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 from gaugewatch_hil import offline, scenarios
 from gaugewatch_hil.signals.engine import MODELS, bench, with_fault
 from support import ROOT

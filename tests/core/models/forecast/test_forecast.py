@@ -7,7 +7,7 @@ from scipy import signal
 from gaugewatch import config
 from gaugewatch.core import checkpoint
 from gaugewatch.core.numeric.timestamps import parse_time
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 from gaugewatch_hil import offline
 
 MINUTES = np.arange(0, 240, 0.5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gaugewatch import config
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 from gaugewatch_hil import offline
 
 

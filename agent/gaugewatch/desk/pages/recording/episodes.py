@@ -9,8 +9,8 @@ from gaugewatch.core.messages.events import MOMENTARY, OUTAGES, SEVERITIES, rank
 from gaugewatch.core.numeric.timestamps import parse_time
 from gaugewatch.core.records import NAN
 from gaugewatch.desk.pages.recording.trace import Trace
-from gaugewatch.host.cells import Cell
-from gaugewatch.host.period import Period
+from gaugewatch.output.cells import Cell
+from gaugewatch.output.period import Period
 
 MOST_OF_A_KIND = 200  # so that one kind cannot crowd out another
 _MOST_OF_A_CHANNEL = 20  # of one kind, for the same reason

@@ -9,6 +9,7 @@ import numpy as np
 
 from gaugewatch.core.messages.events import KINDS, MOMENTARY, SEVERITIES
 from gaugewatch.core.numeric.timestamps import FIRST_DATE, parse_time
+from gaugewatch.desk.coverage import in_words
 from gaugewatch.desk.pages.page import NARROW, Page
 from gaugewatch.desk.pages.recording import charts, plots
 from gaugewatch.desk.pages.recording.episodes import Episode, Episodes, Event, Past
@@ -16,9 +17,8 @@ from gaugewatch.desk.pages.recording.residuals import Residuals
 from gaugewatch.desk.pages.recording.spectrum import Spectrum
 from gaugewatch.desk.pages.recording.trace import Trace
 from gaugewatch.desk.pages.recording.words import Words
-from gaugewatch.host.cells import About, Cell
-from gaugewatch.host.coverage import in_words
-from gaugewatch.host.period import Period
+from gaugewatch.output.cells import About, Cell
+from gaugewatch.output.period import Period
 
 if TYPE_CHECKING:
     from gaugewatch.core.records import Coverage

@@ -4,7 +4,7 @@ from collections import Counter
 from math import inf
 
 from gaugewatch.core.records import NAN
-from gaugewatch.host.cells import Cell
+from gaugewatch.output.cells import Cell
 
 
 class Bucket:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gaugewatch.desk.tables.formats.groups import Group, Groups, as_floats, microseconds, reading
 from gaugewatch.desk.tables.grid import Options, Source, Unreadable
-from gaugewatch.host.errors import require
+from gaugewatch.errors import require
 
 _TIME = 1  # the kind of a master channel, which may also be an angle, a distance or an index
 

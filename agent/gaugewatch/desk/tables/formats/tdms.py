@@ -10,7 +10,7 @@ from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.desk.tables.formats.groups import Group, Groups, as_floats, microseconds, reading
 from gaugewatch.desk.tables.grid import Options, Source
 from gaugewatch.desk.tables.times import unit_of
-from gaugewatch.host.errors import require
+from gaugewatch.errors import require
 
 
 class _Warnings(logging.Handler):

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 from gaugewatch.desk.tables.formats import oxysoft
 from gaugewatch.desk.tables.grid import MAX_COLUMNS, Grid, Line, Options, Unreadable
 from gaugewatch.desk.tables.layout import find_layout
-from gaugewatch.host.errors import require
+from gaugewatch.errors import require
 
 # A sheet is held in memory whole, with every empty cell inside its bounds.
 MAX_UNPACKED_BYTES = 1_000_000_000

@@ -6,10 +6,10 @@ import time
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from gaugewatch import durations
 from gaugewatch.core.numeric.timestamps import DAY, SECOND, parse_time
-from gaugewatch.host import durations
-from gaugewatch.host.errors import UsageError
-from gaugewatch.host.sheet import time_cell
+from gaugewatch.errors import UsageError
+from gaugewatch.output.sheet import time_cell
 
 _NEVER = 1 << 62
 

@@ -9,7 +9,7 @@ import serial
 from gaugewatch.core.protocols.auto import Auto
 from gaugewatch.core.protocols.sniffing import NMEA
 from gaugewatch.core.records import Reading
-from gaugewatch.host.serial_port import read_some
+from gaugewatch.links.serial_port import read_some
 
 # A fast rate comes first: it hears a slow sender as noise, while a slow one may not hear a fast sender at all.
 BAUDS = (115200, 9600, 4800, 19200, 38400, 57600, 2400, 1200, 230400, 460800, 921600, 600, 300)

@@ -2,7 +2,7 @@
 
 import re
 
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 _SECONDS = {"ms": 0.001, "s": 1, "min": 60, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import unquote, urlsplit
 
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 if TYPE_CHECKING:
     import ssl

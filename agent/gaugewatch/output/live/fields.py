@@ -4,7 +4,7 @@ from itertools import islice
 from typing import Any
 
 from gaugewatch.core.roster import MAX_CHANNELS
-from gaugewatch.host.wording import printable
+from gaugewatch.output.wording import printable
 
 MAX_NAME = 256
 

@@ -5,12 +5,12 @@ from itertools import compress
 from gaugewatch.core.messages.events import KINDS
 from gaugewatch.core.numeric.timestamps import FIRST_DATE, SECOND, iso
 from gaugewatch.core.records import Row, Sample
-from gaugewatch.host.cells import only_warns
+from gaugewatch.output.cells import only_warns
 
 try:
-    from gaugewatch.host.digits_c import rounded, shortest
+    from gaugewatch.output.digits_c import rounded, shortest
 except ImportError:
-    from gaugewatch.host.digits import rounded, shortest
+    from gaugewatch.output.digits import rounded, shortest
 
 EXTRAS = ("expected", "treated", "raw")
 ONLY_A_WARNING = ":warn"  # in the store, after a flag that leaves the value sound

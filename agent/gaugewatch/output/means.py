@@ -5,12 +5,12 @@ import csv
 from collections.abc import Mapping, Sequence
 from typing import TextIO
 
+from gaugewatch import durations
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.signal.track import shortest
-from gaugewatch.host import durations
-from gaugewatch.host.cells import About, Cell
-from gaugewatch.host.errors import UsageError
-from gaugewatch.host.sheet import as_text, time_cell
+from gaugewatch.errors import UsageError
+from gaugewatch.output.cells import About, Cell
+from gaugewatch.output.sheet import as_text, time_cell
 
 _MOST_OPEN = 2000  # bins; the rows of several ports are stored a little out of order
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gaugewatch.host.errors import did_you_mean
-from gaugewatch.host.stored import places_in
+from gaugewatch.errors import did_you_mean
+from gaugewatch.store.reader import places_in
 
 
 def means(cli, folder, text, *flags):

@@ -12,8 +12,8 @@ from importlib.resources import files
 from typing import Any, Protocol
 from urllib.parse import parse_qsl, urlsplit
 
-from gaugewatch.host.errors import Failure, UsageError, require
-from gaugewatch.host.live.overview import PLOTS_SHOWN, Overview
+from gaugewatch.errors import Failure, UsageError, require
+from gaugewatch.output.live.overview import PLOTS_SHOWN, Overview
 
 DEVICES_SHOWN = 200
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")

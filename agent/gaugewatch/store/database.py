@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from gaugewatch.host.errors import UsageError
+from gaugewatch.errors import UsageError
 
 VERSION = 1
 FILE = "store.db"

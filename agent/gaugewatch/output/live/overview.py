@@ -12,9 +12,9 @@ from typing import Any
 from gaugewatch.core.messages.events import KINDS, MOMENTARY, OUTAGES
 from gaugewatch.core.numeric.timestamps import parse_time
 from gaugewatch.core.roster import MAX_CHANNELS
-from gaugewatch.host.cells import Cell
-from gaugewatch.host.live.fields import Message, entries_in, is_count, is_name, items_in, number_in, text_in
-from gaugewatch.host.wording import describe, printable, when
+from gaugewatch.output.cells import Cell
+from gaugewatch.output.live.fields import Message, entries_in, is_count, is_name, items_in, number_in, text_in
+from gaugewatch.output.wording import describe, printable, when
 
 MAX_DEVICES = 10_000
 MAX_TRACES = 5000

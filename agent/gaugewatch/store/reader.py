@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any
 
 from gaugewatch.core.numeric.timestamps import parse_time
 from gaugewatch.core.records import NAN
-from gaugewatch.host import database
-from gaugewatch.host.cells import About, Cell, abouts_of, is_sound, predictors_of
-from gaugewatch.host.errors import Failure, UsageError
-from gaugewatch.host.recent import Recent
-from gaugewatch.host.sheet import EXTRAS, ONLY_A_WARNING, as_text
+from gaugewatch.errors import Failure, UsageError
+from gaugewatch.output.cells import About, Cell, abouts_of, is_sound, predictors_of
+from gaugewatch.output.sheet import EXTRAS, ONLY_A_WARNING, as_text
+from gaugewatch.store import database
+from gaugewatch.store.recent import Recent
 
 if TYPE_CHECKING:
     from gaugewatch.core.pipeline import Pipeline

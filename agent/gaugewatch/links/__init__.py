@@ -1,0 +1,1 @@
+"""Private. Connections from a computer to brokers and serial ports."""
