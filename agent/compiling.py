@@ -16,10 +16,9 @@ from typing import Any
 
 AGENT = Path(__file__).resolve().parent
 LOADER = runpy.run_path(str(AGENT / "gaugewatch/_compiled/__init__.py"))
-_EXTENDED = ("Reading",)  # by modules that are not compiled
 _HOST_ONLY = "sys.implementation.name != 'micropython'"
 _PRELUDE = "from typing import TYPE_CHECKING, Any, Final"
-_FROM_JSON = ("restore", "recall")  # where a tuple comes back as a list, which compiled code would refuse
+_MARKS = ("seldom_run", "takes_json")  # of `core.marks`; mypyc would call a decorated function the slow way
 
 
 def _assignments(node: ast.Assign, final: bool) -> str | None:
@@ -55,6 +54,9 @@ class _Copy:
         self._module, self._lines, tree = module, source.split("\n"), ast.parse(source)
         classes = [node.name for node in tree.body if isinstance(node, ast.ClassDef)]
         self.declarations = "".join(f"from {module} import {name}\n" for name in classes)
+        for marked in ast.walk(tree):
+            if isinstance(marked, ast.FunctionDef | ast.ClassDef):
+                self._apply_marks(marked)
         for node in tree.body:
             if isinstance(node, ast.ClassDef):
                 self._adapt_class(node)
@@ -74,14 +76,16 @@ class _Copy:
             count = (node.end_lineno or node.lineno) - node.lineno
             self._lines[node.lineno - 1 : node.lineno + count] = [" " * node.col_offset + text, *[""] * count]
 
-    def _adapt_class(self, owner: ast.ClassDef) -> None:
-        if owner.name in _EXTENDED:  # on the two empty lines above it
-            self._lines[owner.lineno - 3] = "if TYPE_CHECKING: from mypy_extensions import mypyc_attr"
-            self._lines[owner.lineno - 2] = "@mypyc_attr(allow_interpreted_subclasses=True)"
-        for method in [node for node in owner.body if isinstance(node, ast.FunctionDef) and node.name in _FROM_JSON]:
-            for kind in [each.annotation for each in method.args.args[1:2] if each.annotation]:
+    def _apply_marks(self, node: ast.FunctionDef | ast.ClassDef) -> None:
+        for decorator in node.decorator_list:
+            name = ast.unparse(decorator).partition("(")[0]
+            if name in _MARKS:
+                self._lines[decorator.lineno - 1] = ""
+            if name == "takes_json" and isinstance(node, ast.FunctionDef) and (kind := node.args.args[1].annotation):
                 line = self._lines[kind.lineno - 1]
                 self._lines[kind.lineno - 1] = line[: kind.col_offset] + "Any" + line[kind.end_col_offset :]
+
+    def _adapt_class(self, owner: ast.ClassDef) -> None:
         for node in [node for node in owner.body if isinstance(node, ast.Assign)]:
             name = ast.unparse(node.targets[0])
             if name == "PARTS":  # it is read from the class

@@ -5,6 +5,7 @@ import time
 
 import machine
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.timestamps import DAY, SECOND, civil_from_days, days_from_civil
 from gaugewatch_board.network_io import Resolver
 
@@ -58,6 +59,7 @@ class Clock:
                 self._query, self._ask_at = None, now + (300 if self.trusted else 15) * SECOND
                 self._resolver.forget(self._host)
 
+    @seldom_run("connect")
     def _ask(self, now: int) -> None:
         if self._query is None:
             address = self._resolver.address(self._host, self._port, now)

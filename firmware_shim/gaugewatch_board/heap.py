@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch_board.kernels import native
 
 TYPE_CHECKING = False
@@ -53,6 +54,7 @@ class Room:
         self._modules = self._code = 0
         self._free = free
 
+    @seldom_run("channel")
     def admits(self, name: str) -> bool:
         tidy_heap(True)
         if name in self._needs["named"]:

@@ -4,6 +4,8 @@ import errno
 import select
 import socket
 
+from gaugewatch.core.marks import seldom_run
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -49,6 +51,7 @@ class Link:
             except OSError:
                 pass
 
+    @seldom_run("connect")
     def _established(self) -> bool:
         ready = self._poller.poll(0)
         if ready and ready[0][1] & (select.POLLERR | select.POLLHUP):

@@ -6,6 +6,7 @@ import time
 
 import machine
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.messages.status import Reporter
 from gaugewatch.core.numeric.timestamps import HOUR, SECOND
 from gaugewatch.core.pipeline import Pipeline
@@ -91,6 +92,7 @@ class Logger:
             if not busy:
                 self._doze(now)
 
+    @seldom_run("save")
     def stop(self, sound: bool) -> None:
         """What was learned is saved only if it is `sound`, which after an error it may not be."""
         self._finish()  # first, since the rest may fail
@@ -204,6 +206,7 @@ class Logger:
         if now >= self._tick_at:
             self._tick(now)
 
+    @seldom_run("store")
     def _store_events(self) -> None:
         """Not from inside the pipeline, where the stack has no room left for the file system."""
         while self._events:
@@ -239,6 +242,7 @@ class Logger:
             self._reset.failures = 0
             leave_note("running", "0")
 
+    @seldom_run("tick")
     def _tick(self, now: int) -> None:
         self._tick_at = now + SECOND
         wall, refused = self._clock.wall(now), self._pipeline.roster.refused

@@ -2,6 +2,7 @@
 
 import socket
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.timestamps import SECOND
 
 TYPE_CHECKING = False
@@ -33,6 +34,7 @@ class Wifi:
             self._join(station, now)
         return False
 
+    @seldom_run("connect")
     def _join(self, station: "Any", now: int) -> None:
         if self._join_at:
             self.problem = "not connected to Wi-Fi %s (status %s)" % (self._name, station.status())

@@ -8,6 +8,7 @@ import errno
 import json
 import os
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.messages.delivery import Outbox
 from gaugewatch.core.messages.events import encode
 from gaugewatch_board.pages import open_file
@@ -72,6 +73,7 @@ class FlashOutbox(Outbox):
         used = sum([max(segment.size, _BLOCK) for segment in self._segments])
         return self.backlog > 0 and used + self.batch_bytes + BATCH_BYTES > self._capacity
 
+    @seldom_run("store")
     def append(self, event: "Event") -> None:
         if self.batch_bytes >= BATCH_BYTES and not self.problem:
             self.commit()
@@ -111,6 +113,7 @@ class FlashOutbox(Outbox):
         self._batch, self.batch_bytes, self.problem = [], 0, ""
         self._saved, self._saved_episodes, self._appendable = state, episodes, True
 
+    @seldom_run("unsent")
     def pending(self, after: int, limit: int) -> "list[Record]":
         records: list[Record] = []
         for segment in self._segments[:]:
@@ -120,6 +123,7 @@ class FlashOutbox(Outbox):
                 self._read(segment, wanted, after, limit, records)
         return records
 
+    @seldom_run("unsent")
     def acknowledge(self, identifier: int) -> None:
         for segment in self._segments:
             place = identifier - segment.first

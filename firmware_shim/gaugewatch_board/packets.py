@@ -2,6 +2,8 @@
 
 import struct
 
+from gaugewatch.core.marks import seldom_run
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gaugewatch.core.messages.delivery import Dialect
@@ -85,6 +87,7 @@ def message(version5: bool, publish: bytes) -> "tuple[bytes, bytes]":
     return publish[2:end], publish[sum(_length(publish, end)) if version5 else end :]
 
 
+@seldom_run("connect")
 def limits(connack: bytes) -> "dict[int, int]":
     """The numeric properties of a version 5 CONNACK."""
     found = {}

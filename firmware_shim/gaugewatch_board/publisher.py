@@ -1,5 +1,6 @@
 """MQTT in steps that never wait, so that sampling goes on through any network trouble."""
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.messages.delivery import VERSION_REFUSED, Delivery, Dialect, answer_wait, reconnect_delay
 from gaugewatch.core.messages.events import event_topic
 from gaugewatch.core.messages.status import last_will
@@ -75,6 +76,7 @@ class Publisher:
             self._drop(now, str(error).strip() or repr(error))
         return False
 
+    @seldom_run("connect")
     def _connect(self, now: int) -> None:
         mqtt, stream = self._mqtt, self._outbox.stream
         address = self._resolver.address(mqtt["host"], mqtt["port"], now)
@@ -87,6 +89,7 @@ class Publisher:
             )
             self._link.unsent = packets.connect(self._dialect, client, mqtt["keepalive"], will, mqtt["login"])
 
+    @seldom_run("connect")
     def _drop(self, now: int, cause: str) -> None:
         self._link_problem = "broker %s:%d: %s; events are kept" % (self._mqtt["host"], self._mqtt["port"], cause)
         if self._link:
@@ -121,6 +124,7 @@ class Publisher:
             return bool(data or link.unsent)
         return bool(data)
 
+    @seldom_run("send")
     def _take_packets(self, link: Link, data: bytes, now: int) -> None:
         self._incoming += data[self._to_skip :]
         self._to_skip = max(0, self._to_skip - len(data))
@@ -154,6 +158,7 @@ class Publisher:
         elif kind == packets.DISCONNECT:
             raise OSError("it ended the session: " + packets.reason(body[0] if body else 0))
 
+    @seldom_run("connect")
     def _logged_in(self, link: Link, connack: bytes) -> None:
         self._phase = _SUBSCRIBING
         self._dialect.answered(connack[1] in (1, VERSION_REFUSED))  # 1 is the code of 3.1.1
@@ -174,6 +179,7 @@ class Publisher:
         echoes = self._mqtt["confirm"] and self._dialect.hides_refusals()
         return [self._topics["events"]] * echoes + [self._topics["command"]] * bool(self._mqtt["command_key"])
 
+    @seldom_run("connect")
     def _begin(self, suback: bytes) -> None:
         asked = self._subscriptions()
         granted = [name for name, code in zip(asked, suback[-len(asked) :]) if code < 0x80]
@@ -186,6 +192,7 @@ class Publisher:
         for name, message in self._retained.items():
             self._posted.setdefault(name, message)
 
+    @seldom_run("send")
     def _next_packets(self, pings: bool, now: int) -> bytes:
         if pings:
             self._pinged_at = now

@@ -1,6 +1,7 @@
 """Commands on a logger: one at a time, and answered only when what it has changed is on flash."""
 
 from gaugewatch.core.commands import Commands
+from gaugewatch.core.marks import seldom_run
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class Remote:
         publisher.passed_over = 0
         return self._commands.status(now, wall)
 
+    @seldom_run("command")
     def _serve(self, now: int, wall: int) -> None:
         commands, storage = self._commands, self._storage
         if not self._answer:

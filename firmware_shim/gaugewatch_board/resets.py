@@ -4,12 +4,14 @@ import os
 
 import machine
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch_board.records import make_folder
 
 STATE = "gaugewatch-state"
 FAILURES_FOR_SAFE_MODE = 3
 
 
+@seldom_run("connect")
 def leave_note(name: str, text: str) -> None:
     try:
         make_folder(STATE)
@@ -37,6 +39,7 @@ class LastReset:
     count, and whatever resets on purpose takes that away or leaves another.
     """
 
+    @seldom_run("start")
     def __init__(self) -> None:
         running, crash, retry = take_note("running"), take_note("crash"), take_note("retry")
         self.interrupted = bool(take_note("interrupted"))

@@ -7,6 +7,7 @@ import time
 
 import machine
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.limits import usable_heap
 from gaugewatch_board.heap import free_heap, tidy_heap
 from gaugewatch_board.logger import Logger
@@ -22,6 +23,7 @@ SETTINGS_VERSION = 1
 _GRACE_AFTER_INTERRUPT = 60
 
 
+@seldom_run("start")
 def _wait_to_start() -> "tuple[BoardSettings, LastReset] | None":
     with open(SETTINGS) as file:
         settings = json.load(file)
@@ -38,6 +40,7 @@ def _wait_to_start() -> "tuple[BoardSettings, LastReset] | None":
     return settings, reset
 
 
+@seldom_run("start")
 def _make_logger(settings: "BoardSettings", reset: LastReset, free: int) -> Logger:
     leave_note("running", str(reset.failures))
     return Logger(settings, reset, free)

@@ -3,6 +3,7 @@
 import time
 
 from gaugewatch.core import checkpoint
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch_board.guarded_flash import guard_flash
 from gaugewatch_board.outbox import FlashOutbox
@@ -40,6 +41,7 @@ class Storage:
         self._checkpoint_at = CHECKPOINT_EVERY
         self._news = False  # whether there were events since the last commit
 
+    @seldom_run("restore")
     def take_back(self) -> None:
         try:
             if self.outbox.episodes:
@@ -86,6 +88,7 @@ class Storage:
         self.commit_events(now)
         self.begin_checkpoint(now)
 
+    @seldom_run("store")
     def commit_events(self, now: int) -> None:
         """All that the pipeline has raised must have been added, since its episodes go with them."""
         for port in () if self.guard else self._ports:  # other boards get no more than the end of a burst
@@ -107,6 +110,7 @@ class Storage:
             self._save_learned() if self._ports else None
         )  # in safe mode it has nothing, and keeps the old one
 
+    @seldom_run("save")
     def _save_learned(self) -> "Iterator[None]":
         try:
             make_room()

@@ -4,6 +4,7 @@ import time
 
 import machine
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.protocols.instrument import Instrument
 from gaugewatch_board.receiver import CHUNK, RECEIVE_BUFFER, SMALL_BUFFER, SMALL_HEAP, Receiver
@@ -95,6 +96,7 @@ class Port(Instrument):
             self._send(request)
             receiver.expect_reply()
 
+    @seldom_run("trouble")
     def _date_back(self, taken: int, left: int, now: int) -> None:
         """Bytes that have piled up are taken to have come evenly. Or the board's own pause would be a `gap`."""
         start = self._caught_up_to
@@ -102,6 +104,7 @@ class Port(Instrument):
         for count, reading in enumerate(self.readings, 1):
             reading.age += now - start - (self._caught_up_to - start) * count // len(self.readings)
 
+    @seldom_run("trouble")
     def _pass_hole(self, receiver: Receiver, now: int) -> None:
         """The lines on both sides of it are torn, and must not be joined."""
         self.missed = True
@@ -121,6 +124,7 @@ class Port(Instrument):
             time.sleep_us(12 * SECOND // self._options["baud"])  # type: ignore[attr-defined]
             self._driver.value(not self._sending)
 
+    @seldom_run("start")
     def _open(self, now: int) -> Receiver:
         options = self._options
         bits, parity, stop = list(options["format"])

@@ -12,8 +12,7 @@ from gaugewatch.errors import Failure
 from gaugewatch.output.cells import Cell, cells_of
 from gaugewatch.output.live import web
 from gaugewatch.output.live.overview import Overview
-from gaugewatch.store import database
-from gaugewatch.store import reader
+from gaugewatch.store import database, reader
 
 if TYPE_CHECKING:
     from gaugewatch.core.messages.events import Event

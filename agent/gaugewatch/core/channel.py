@@ -1,6 +1,7 @@
 """One channel's chain of stages: checks, detector, filter, treatment."""
 
 from gaugewatch.core import registry
+from gaugewatch.core.marks import seldom_run, takes_json
 from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.signal.checks import Gap, Stuck, Validity
 from gaugewatch.core.signal.gross import DETAILS, Gross
@@ -91,6 +92,7 @@ class Channel:
         self._stages = detector + smoother + treatment
         self.delay = sum([stage.delay for stage in self._stages])
 
+    @seldom_run("channel")
     def set_limits(self, limits: "Mapping[str, Any]") -> None:
         low, high = self.limits = (limits.get("min", -HUGE), limits.get("max", HUGE))
         inner = (limits.get("warn_min", low), limits.get("warn_max", high))
@@ -110,6 +112,7 @@ class Channel:
         stuck_at = self.stuck.stuck_at() if self.stuck else None
         return {"standing": self.episodes.state(), "stuck_at": stuck_at, "habits": self.habits()}
 
+    @takes_json
     def restore(self, state: "ChannelState") -> None:
         self.episodes.restore(state["standing"])
         if self.stuck and state["stuck_at"] is not None:
@@ -120,6 +123,7 @@ class Channel:
     def habits(self) -> "Habits":
         return self.calibration, self.nature.state(), self.gross.state() if self.gross else []
 
+    @takes_json
     def recall(self, habits: "Habits") -> None:
         """What was learned with another gain or offset does not hold."""
         calibration, nature, gross = habits
@@ -173,6 +177,7 @@ class Channel:
             self.nature.disown(sample.value)
         self._filter(sample)
 
+    @seldom_run("events")
     def _compare_with_row(self, sample: "Sample", flags: "dict[str, Flag]") -> None:
         jumps = [
             [other.channel.name for other in row.samples if other.jumped and self._is_witness(other)]

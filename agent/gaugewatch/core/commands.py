@@ -16,6 +16,7 @@ import json
 from binascii import hexlify
 from os import urandom
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.messages.events import VERSION
 from gaugewatch.core.messages.signing import ANSWER, COMMAND, body_of, is_signed, sign, signature_of
 from gaugewatch.core.numeric.limits import HUGE
@@ -51,6 +52,7 @@ class Commands:
         self._ticket, self._ticket_ends = "", 0
         self._mutes_end: dict[str, int] = {}  # on the steady clock, which ends them even if the wall clock is behind
 
+    @seldom_run("command")
     def restore(self, changes: "Changes") -> None:
         """Limits that have been edited in the config since are the later word."""
         self.changes["muted"] = changes["muted"]

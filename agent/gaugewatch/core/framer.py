@@ -1,5 +1,7 @@
 """The one framer: cuts a stream of bytes into frames, in the same way however it is chunked."""
 
+from gaugewatch.core.marks import seldom_run
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
@@ -44,6 +46,7 @@ class Framer:
             self.pending, self.skipped = self.pending[len(self.pending) - straddling :], 1
         return frames
 
+    @seldom_run("trouble")
     def _too_long(self) -> None:
         if not self.skipped:
             self.reject("no line end within %d bytes; check the baud rate, or give `end`" % self.limit)

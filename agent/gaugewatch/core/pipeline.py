@@ -2,6 +2,7 @@
 
 from gaugewatch.core import registry
 from gaugewatch.core.formulas import Formula
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.messages.events import SEVERITIES
 from gaugewatch.core.records import NAN, Row, Sample
 from gaugewatch.core.roster import Roster
@@ -97,11 +98,13 @@ class Pipeline:
         while self.unfinished:
             self.work()
 
+    @seldom_run("trouble")
     def note_loss(self, port: str) -> None:
         """Readings were lost, and nobody knows how many. Without times of their own, the next would seem to jump."""
         if self.roster.source(port).skip():
             self.decide(port)
 
+    @seldom_run("trouble")
     def report_outage(self, port: str, cause: str, clock: int, received: int) -> None:
         """Raise `gap` on a port's channels without waiting for the next reading, which may never come."""
         source = self.roster.source(port)
@@ -114,6 +117,7 @@ class Pipeline:
                 placeholder.flag("gap", cause, port=port)
                 channel.episodes.observe(placeholder, ("gap",))
 
+    @seldom_run("restore")
     def accept(self, channel: str) -> bool:
         """An operator declares the channel's present behaviour normal."""
         known = self.channels.get(channel)
@@ -156,6 +160,7 @@ class Pipeline:
             'If so, name the field that tells them apart in the protocol\'s `id`; if not, set signal = "measurement"',
         )
 
+    @seldom_run("status")
     def unseen(self) -> "list[str]":
         """The channels that the config or a model names, and that no source has sent."""
         wanted = [name for name, options in self.settings["channels"].items() if not options.get("ignore")]

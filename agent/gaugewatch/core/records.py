@@ -1,5 +1,7 @@
 """What flows through the pipeline. Times are integer microseconds; an absent number is NaN."""
 
+from gaugewatch.core.marks import mypyc_attr
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -53,6 +55,7 @@ NATURES = (MEASUREMENT, ANGLE, COUNTER, BURSTS, STATE, HELD)
 COMPUTED = "\0"  # begins the column of a channel that has a formula
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)  # the protocols, which are not compiled, extend it
 class Reading:
     """What a protocol or a file yields: named numbers that belong to one instant.
 

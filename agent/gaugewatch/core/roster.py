@@ -1,6 +1,7 @@
 """Which channels there are, what they are called, and which column of which source feeds each."""
 
 from gaugewatch.core.channel import Channel
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.messages.events import Episodes
 from gaugewatch.core.numeric.timestamps import FIRST_DATE
 from gaugewatch.core.records import COMPUTED, Sample
@@ -51,6 +52,7 @@ class Roster:
         known = source.channels
         source.layout = [known.get(name) or self.channel_of(source, name, reading.units) for name in reading.names]
 
+    @seldom_run("channel")
     def channel_of(self, source: Source, column: str, units: "dict[str, str] | None") -> "Channel | None":
         """None for a column that is ignored, or beyond the limit on channels."""
         if column in source.channels:
@@ -108,6 +110,7 @@ class Roster:
             channel.latest = sample
         return sample
 
+    @seldom_run("channel")
     def standing(self, name: str, kind: str) -> "str | None":
         state = self.channels[name].state() if name in self.channels else self.awaited.get(name)
         return state["standing"][kind][0] if state and kind in state["standing"] else None

@@ -1,5 +1,6 @@
 """What the pipeline keeps for each port or file."""
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.timestamps import SECOND
 
 TYPE_CHECKING = False
@@ -14,6 +15,7 @@ _LONG_PAUSE = 40  # rows; after 30, the stages start afresh
 class Source:
     """Its channels, its time axis, and the rows that still have an undecided sample."""
 
+    @seldom_run("channel")
     def __init__(self, name: str) -> None:
         self.name = name
         self.channels: dict[str, Channel] = {}

@@ -1,7 +1,6 @@
 """The joined program must do what the modules do."""
 
 import ast
-import fnmatch
 import json
 import subprocess
 import sys
@@ -11,7 +10,7 @@ import pytest
 
 from gaugewatch import config
 from gaugewatch.core import registry
-from gaugewatch.desk.flash import bundle, names, paging
+from gaugewatch.desk.flash import bundle, names
 from gaugewatch.desk.flash.program import program
 from gaugewatch_hil import offline
 from gaugewatch_hil.pico import kernel
@@ -103,9 +102,34 @@ def functions_in(paths):
     }
 
 
-def test_every_gate_of_a_page_exists():
-    known = functions_in([*(ROOT / "agent/gaugewatch/core").rglob("*.py"), *(ROOT / "firmware_shim").rglob("*.py")])
-    assert [gate for gates in paging.GATES.values() for gate in gates.split() if not fnmatch.filter(known, gate)] == []
+MARKED = """
+from gaugewatch.core.marks import seldom_run
+
+@seldom_run("tables")
+class Table:
+    def cell(self, row):
+        return [row * column + 7001 for column in range(row) if column % 2 and column % 3 and column % 5 or not row]
+
+def digits(cells):
+    return sum([len(str(cell + 7002)) for cell in cells])
+
+@seldom_run("sums")
+def total(row):
+    return digits(Table().cell(row)) + 7003
+
+def main():
+    print(total(8) + 7004)
+"""
+
+
+def test_marked_code_and_what_only_it_calls_leave_the_main_module(tmp_path):
+    settings = config.settings_from(TABLES)
+    modules, _ = program(settings, MARKED)
+    homes = [[name for name, source in modules.items() if str(number) in source] for number in range(7001, 7005)]
+    assert homes == [["_gw.tables"], ["_gw.sums"], ["_gw.sums"], ["gaugewatch_board"]]
+    write_program(settings, tmp_path, MARKED)
+    done = subprocess.run([sys.executable, "-c", RUN, STAND_INS], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == f"{2 * 5 + 7003 + 7004}\n", done.stderr
 
 
 def test_no_method_of_the_firmware_is_renamed():

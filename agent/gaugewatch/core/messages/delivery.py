@@ -2,6 +2,7 @@
 
 import random
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.timestamps import SECOND
 
 TYPE_CHECKING = False
@@ -79,6 +80,7 @@ class Dialect:
         elif self.version5:
             self._settled = True
 
+    @seldom_run("connect")
     def unanswered(self) -> None:
         if not self._settled:
             self.guessed = self.version5
@@ -152,6 +154,7 @@ class Delivery:
                 self._strikes, self._retry_wait = 0, max(self._retry_wait, 30 * SECOND)
         self.in_flight = {}
 
+    @seldom_run("send")
     def due(self, now: int) -> "list[Record]":
         """What to publish now; report each with `sent` or `refuse`."""
         self._now = now

@@ -3,6 +3,7 @@
 import json
 from math import isfinite
 
+from gaugewatch.core.marks import seldom_run, takes_json
 from gaugewatch.core.numeric.timestamps import FIRST_DATE, SECOND, iso
 from gaugewatch.core.records import Sample
 
@@ -136,6 +137,7 @@ class Episodes:
         self.standing: dict[str, Episode] = {}
         self._cleared: dict[str, tuple[int, int, int]] = {}  # kind -> the last patience, when it ended, what it took
 
+    @seldom_run("events")
     def observe(self, sample: Sample, kinds: "tuple[str, ...]") -> None:
         """Report on the given kinds, whose flags on this sample are final."""
         for kind in kinds:
@@ -163,6 +165,7 @@ class Episodes:
     def state(self) -> "SavedEpisodes":
         return {kind: (e.detail, e.since, e.patience, e.rank, e.reason) for kind, e in self.standing.items()}
 
+    @takes_json
     def restore(self, state: "SavedEpisodes") -> None:
         self.standing = {kind: Episode(*saved) for kind, saved in state.items()}
         for kind, episode in self.standing.items():

@@ -3,6 +3,7 @@
 import json
 
 from gaugewatch import __version__
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.messages.events import VERSION
 from gaugewatch.core.numeric.timestamps import SECOND, iso
 from gaugewatch.core.records import has_reading
@@ -88,6 +89,7 @@ class Reporter:
             self._values_at = now + self._values_every
             self._post_values()
 
+    @seldom_run("status")
     def _post_values(self) -> None:
         from gaugewatch.core.messages.values import message
 
@@ -126,6 +128,7 @@ class Reporter:
         if self._announcer:
             self._announcer.announce(self._pipeline.channels)
 
+    @seldom_run("status")
     def _post_status(self, status: "dict[str, Any]", ports: "dict[str, Any]", wall: int) -> None:
         status.update({"time": iso(wall), "readings": self._pipeline.readings, "ports": ports})
         status.update({"seq": self._outbox.seq, "backlog": self._outbox.backlog})

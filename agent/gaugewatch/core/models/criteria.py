@@ -2,6 +2,8 @@
 
 from math import sqrt
 
+from gaugewatch.core.marks import takes_json
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -84,6 +86,7 @@ class Criteria:
     def state(self) -> "list[Any]":
         return [self.standing, self.onset, self.age, self.mean, self.size, self._cusum, self._runs[:], self._run_began]
 
+    @takes_json
     def restore(self, state: "list[Any]") -> None:
         self.standing, self.onset, self.age, self.mean, self.size, self._cusum, runs, self._run_began = state
         self._runs = list(runs)

@@ -3,6 +3,7 @@
 import sys
 from math import log, sqrt
 
+from gaugewatch.core.marks import takes_json
 from gaugewatch.core.numeric.ring import FLOAT, vector
 
 TYPE_CHECKING = False
@@ -150,5 +151,6 @@ class Moments:
     def state(self) -> "list[Any]":
         return [self.count, self.means[:], self.sums[:]]
 
+    @takes_json
     def restore(self, state: "list[Any]") -> None:
         self.count, self.means, self.sums = state[0], list(state[1]), list(state[2])

@@ -2,6 +2,8 @@
 
 import sys
 
+from gaugewatch.core.marks import seldom_run
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -21,6 +23,7 @@ def bisect_left(items: "list[float]", value: float) -> int:
     return low
 
 
+@seldom_run("unusual")
 def insort(items: "list[float]", value: float) -> None:
     items.insert(bisect_left(items, value), value)
 

@@ -1,5 +1,7 @@
 """Integer microseconds to and from text, without floats: a float32 Unix time moves in steps of 128 s."""
 
+from gaugewatch.core.marks import seldom_run
+
 SECOND = 1_000_000
 HOUR = 3600 * SECOND
 DAY = 86_400 * SECOND
@@ -57,6 +59,7 @@ def _decimal(text: str, unit: int) -> int:
     return (int(whole + fraction) * unit + scale // 2) // scale
 
 
+@seldom_run("words")
 def _clock(text: str) -> int:
     parts = text.split(":")
     if len(parts) not in (2, 3) or not 0 <= int(parts[1]) < 60:
@@ -64,6 +67,7 @@ def _clock(text: str) -> int:
     return (int(parts[0]) * 60 + int(parts[1])) * 60 * SECOND + (_decimal(parts[2], SECOND) if parts[2:] else 0)
 
 
+@seldom_run("words")
 def _date(text: str) -> int:
     year, month, day = int(text[:4]), int(text[5:7]), int(text[8:10])
     if not 1 <= month <= 12 or not 1 <= day <= 31:

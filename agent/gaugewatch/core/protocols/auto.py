@@ -1,5 +1,6 @@
 """The default protocol: finds out which of the others an instrument speaks."""
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.protocols.lines import ETX, LineProtocol
 from gaugewatch.core.stage import one_of
 
@@ -90,6 +91,7 @@ class Auto(LineProtocol):
             return self.noted(early + self.chosen.line(text, now))
         return self._other_line(text, now, tail, marked)
 
+    @seldom_run("learn")
     def _other_line(self, text: str, now: int, tail: bool, marked: bool) -> "list[Reading]":
         self._early.append((text, now, tail))
         self.reject("the format is not yet known" if not self.proven else "a line of another format")
@@ -105,6 +107,7 @@ class Auto(LineProtocol):
     def state(self) -> "Any":
         return {"type": self.found, "state": self.chosen.state()} if self.found else None
 
+    @seldom_run("restore")
     def restore(self, state: "Any") -> None:
         """Also takes the state of a port that had its protocol named."""
         if state["type"] in ("delimited", "keyvalue", "json", "nmea"):
@@ -112,6 +115,7 @@ class Auto(LineProtocol):
             if state["state"] is not None:
                 self.chosen.restore(state["state"])
 
+    @seldom_run("start")
     def choose(self, name: str) -> None:
         options = (
             {} if name == "nmea" else dict(self._options, whole_names=True) if name == "keyvalue" else self._options
@@ -127,6 +131,7 @@ class Auto(LineProtocol):
             self._chooser.forget()
         return readings
 
+    @seldom_run("learn")
     def _pass_early(self) -> "list[Reading]":
         readings = []
         while self._early:
@@ -135,6 +140,7 @@ class Auto(LineProtocol):
             readings += self.chosen.first_line(text, arrived) if tail else self.chosen.line(text, arrived)
         return readings
 
+    @seldom_run("trouble")
     def _choosing(self) -> "Chooser":
         if not self._chooser:
             from gaugewatch.core.protocols.choosing import Chooser

@@ -1,5 +1,6 @@
 """Lines of numbers with a separator between them, and perhaps a header or labels."""
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.timestamps import time_unit
 from gaugewatch.core.protocols.cells import NUMBER, TEXT, TIME, WITH_UNIT, kinds_of, separator_of, split_cells
 from gaugewatch.core.protocols.digits import has_digit
@@ -62,6 +63,7 @@ class Delimited(SortedLines):
         if self._labels:
             self._labels.heading = None
 
+    @seldom_run("learn")
     def fits(self, text: str) -> bool:
         """Whether the line has the fields of the present layout."""
         layout = self._layout
@@ -71,6 +73,7 @@ class Delimited(SortedLines):
         )
         return bool(values) and sum(values) == sum(values)
 
+    @seldom_run("learn")
     def first_line(self, text: str, now: int) -> "list[Reading]":
         known = self._layout and self._layout.header
         if not self._note_header(text, TEXT + WITH_UNIT):
@@ -99,6 +102,7 @@ class Delimited(SortedLines):
                 problem = str(error)
         return self._unfit_line(text, now, problem or "no layout yet")
 
+    @seldom_run("learn")
     def _unfit_line(self, text: str, now: int, problem: str) -> "list[Reading]":
         layout, sound, self._sound = self._layout, self._sound, False
         if (

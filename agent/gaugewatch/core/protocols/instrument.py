@@ -1,6 +1,7 @@
 """Whether a port is delivering, and when to reopen it."""
 
 from gaugewatch.core import registry
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.cadence import Cadence
 from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.numeric.timestamps import SECOND
@@ -108,6 +109,7 @@ class PortHealth:
         self._give_up(now)
         return True
 
+    @seldom_run("trouble")
     def _give_up(self, now: int) -> None:
         self._tries, self._quiet_since = min(self._tries + 1, 20), now
         self.reopened += 1

@@ -2,6 +2,7 @@
 
 from math import isnan
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.timestamps import SECOND, time_unit
 from gaugewatch.core.protocols.cells import NUMBER, TEXT, TIME, WITH_UNIT, kinds_of, split_cells
 from gaugewatch.core.protocols.digits import has_digit
@@ -77,6 +78,7 @@ class Layout:
         ]
         return self.separator, "".join([WORDY if wordy else kind for kind, wordy in zip(kept, changed)])
 
+    @seldom_run("learn")
     def grown(self) -> "Layout":
         """Itself, or a layout with one more channel if a column of text has turned to numbers."""
         for i, count in zip(self.texts, self._numbers_in_a_row):
@@ -84,6 +86,7 @@ class Layout:
                 return self._with(self.shape[1][:i] + LATE + self.shape[1][i + 1 :])
         return self
 
+    @seldom_run("learn")
     def dated(self, text: str) -> "Layout":
         """Itself, or a layout that reads the dates which a stored one took for text."""
         cells = self.split(text)
@@ -135,6 +138,7 @@ class Layout:
         reading.units = self._units
         return reading
 
+    @seldom_run("words")
     def read(self, text: str) -> Reading:
         cells, mark = self.split(text), self._mark
         if len(cells) != self.count:
@@ -163,6 +167,7 @@ class Layout:
         self._time = places
         return time
 
+    @seldom_run("learn")
     def _find_time(self, cells: "list[str]") -> "list[int]":
         """The first time of the line, with as many further cells as complete it. The date may come second."""
         timing, dated = self._timing, [i for i in self._times if self.shape[1][i] == TIME]

@@ -1,6 +1,7 @@
 """What the protocols of text lines share."""
 
 from gaugewatch.core.framer import Framer
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.protocols.timing import Timing
 from gaugewatch.core.stage import Protocol
 
@@ -32,6 +33,7 @@ class LineProtocol(Protocol):
     What comes before the first end after opening may be the tail of a line, and so goes to `first_line`.
     """
 
+    @seldom_run("start")
     def __init__(self, start: str = "", end: str = "") -> None:
         self.timing = Timing()
         self.framer = Framer(self.reject, as_bytes("start", start), as_bytes("end", end))

@@ -1,5 +1,6 @@
 """The checks that every channel starts with. Each costs O(1) time and memory."""
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.cadence import Cadence
 from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.numeric.timestamps import SECOND
@@ -82,6 +83,7 @@ class Validity:
             if self.warning and not self.warning[0] <= sample.value <= self.warning[1]:
                 self._warn(sample, self.warning)
 
+    @seldom_run("events")
     def _warn(self, sample: "Sample", limits: "tuple[float, float]") -> None:
         if sample.usable:
             is_high = sample.value > limits[1]
@@ -109,6 +111,7 @@ class Stuck:
         self._pace = self._usual_pace = self._move = 0.0  # how far it moves at a change: lately, as a rule, and last
         self._flagged = False
 
+    @seldom_run("unusual")
     def limit(self) -> float:
         if self._fixed:
             return self._fixed

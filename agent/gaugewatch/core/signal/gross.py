@@ -1,5 +1,6 @@
 """Gross faults that last: values far outside all that a channel has done, and noise many times its usual."""
 
+from gaugewatch.core.marks import seldom_run, takes_json
 from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.records import ANGLE, COUNTER, STATE
 
@@ -60,6 +61,7 @@ class Gross:
     def stands(self) -> bool:
         return bool(self._standing)
 
+    @seldom_run("gross")
     def accept(self) -> bool:
         """Take the present behaviour as normal. False if nothing stands."""
         stood, self._standing, self._lasted = self._standing, "", 0
@@ -71,6 +73,7 @@ class Gross:
     def state(self) -> "list[float | str]":
         return [getattr(self, name) for name in _SAVED]
 
+    @takes_json
     def restore(self, state: "list[float | str]") -> None:
         for name, saved in zip(_SAVED, state):
             setattr(self, name, saved)
@@ -110,6 +113,7 @@ class Gross:
     def _too_noisy(self) -> float:
         return _NOISIER * (1 + self._youth()) * max(self._noisiest, self._move / 3)  # a last digit may start to flicker
 
+    @seldom_run("gross")
     def _is_outlying(self, value: float, wide: bool) -> bool:
         low, high, youth = self._low, self._high, self._youth()
         if self._may_stop and not value:
@@ -122,6 +126,7 @@ class Gross:
             return beyond > margin * (_RETURN if self._standing else 1)
         return beyond > margin * (1 + youth) + youth * max(abs(low), abs(high))
 
+    @seldom_run("gross")
     def _follow_episode(self, detail: str, value: float, move: float) -> None:
         stood, self._standing = self._standing, detail
         self._steepest = max(self._steepest if stood else 0.0, move)

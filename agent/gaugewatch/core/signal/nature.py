@@ -2,6 +2,7 @@
 
 from math import pi
 
+from gaugewatch.core.marks import seldom_run, takes_json
 from gaugewatch.core.records import ANGLE, BURSTS, COUNTER, HELD, MEASUREMENT, NAN, STATE
 from gaugewatch.core.signal.names import hint_of
 
@@ -89,6 +90,7 @@ class Nature:
     def state(self) -> "list[float]":
         return [getattr(self, name) for name in _SAVED + _SAVED_OF_REST]
 
+    @takes_json
     def restore(self, state: "list[float]") -> None:
         for name, number in zip(_SAVED + _SAVED_OF_REST, state):
             setattr(self, name, number)
@@ -96,6 +98,7 @@ class Nature:
         self.sparse = self._lone >= 2 if self._sparse is None else self._sparse
         self._decide()
 
+    @seldom_run("nature")
     def _weigh(self, value: float, last: float) -> None:
         self._weigh_presence()
         if abs(value) > 1.01 * self._turn < _DEGREES and not self._period:
@@ -131,6 +134,7 @@ class Nature:
         else:
             self.kind = HELD if stepwise else MEASUREMENT
 
+    @seldom_run("unusual")
     def _has_bursts(self) -> bool:
         above, below = self._above, self._below
         if min(above, below) * _ONE_SIDED > max(above, below):
@@ -139,6 +143,7 @@ class Nature:
             return self._stays >= 2 or (self.hint == BURSTS and not self.rest)
         return self._stays >= _STAYS and self._moves >= _MOVES_IN_BURSTS and above + below > abs(self.rest) / 100
 
+    @seldom_run("unusual")
     def _mark(self, sample: "Sample", last: float) -> None:
         kind, value = self.kind, sample.value
         sample.nature = kind
@@ -169,6 +174,7 @@ class Nature:
             self.sparse = self.sparse and (self._lone > 0 or bool(self._sparse))
         self._count += self._count < _MEMORY
 
+    @seldom_run("unusual")
     def _stay(self, value: float) -> None:
         """The value at which it stays most is its rest. A stay right at the start counts twice."""
         self._run = run = self._run + 1
@@ -223,6 +229,7 @@ class Nature:
             self._early = 0.0
         return move
 
+    @seldom_run("unusual")
     def _weigh_step(self, value: float, last: float, move: float) -> None:
         """A state or a held value dwells between its changes. So does a coarse sensor, but its steps are all alike."""
         if value != self._before:
@@ -233,6 +240,7 @@ class Nature:
         run, hold = self._run, self._hold  # the hold is the shortest usual run: longer ones span several polls
         self._hold = min(hold + (run - hold) / 4 if run < 1.5 * hold else 1.05 * hold or run, 2 * run)
 
+    @seldom_run("unusual")
     def _weigh_burst(self, away: float, before: float) -> None:
         """Bursts go to one side of the rest, and move while they last, as dropouts do not."""
         if not self.rest:  # a shower may be a single row

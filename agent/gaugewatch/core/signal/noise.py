@@ -1,5 +1,6 @@
 """What a channel's own past says about how far a sound sample may stray."""
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.numeric.order import ordered
 from gaugewatch.core.signal.resolution import Resolution
@@ -56,6 +57,7 @@ class Noise:
             error = min(error, _WILD * self.limit, HUGE)
         self._power += (error * error - self._power) / self._count
 
+    @seldom_run("suspect")
     def _has_begun(self, error: float) -> bool:
         """Collects the first errors, and takes the scale from them once there are enough."""
         self._first.append(error)

@@ -4,6 +4,7 @@ This is the one place where flags depend on the offset: until a channel that mos
 times, a change under an eighth of its level may be its last digit.
 """
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.order import ordered
 from gaugewatch.core.numeric.ring import FLOAT, Ring
 
@@ -19,6 +20,7 @@ _SAME = 1 / 8  # heights that differ by less are the same
 _FLICKER_MEMORY = 1000  # samples
 
 
+@seldom_run("unusual")
 def last_digit(value: float) -> float:
     """1 for a whole number, 0.1 for one with one decimal, and so on up to three; or else 0."""
     for digit in (1.0, 0.1, 0.01, 0.001):
@@ -30,6 +32,7 @@ def last_digit(value: float) -> float:
 class Resolution:
     """`step` is the median of the last moves into and out of a run of equal values. Cost: O(1). Memory: 12 floats."""
 
+    @seldom_run("channel")
     def __init__(self) -> None:
         self.step = 0.0
         self.resting = 0.0  # the recent share of samples that repeat the one before

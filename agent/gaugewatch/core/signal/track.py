@@ -1,5 +1,6 @@
 """Where a channel's sound samples are heading, and how far they scatter: what the detector and the filter go by."""
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.ring import Ring
 from gaugewatch.core.numeric.siegel import RepeatedMedian
 from gaugewatch.core.records import NAN
@@ -30,6 +31,7 @@ class Track:
     whose bends the line lags. `noise` is the scale of what the prediction still misses.
     """
 
+    @seldom_run("channel")
     def __init__(self, width: int = WIDTH, threshold: float = THRESHOLD) -> None:
         self.line = RepeatedMedian(width)
         self.noise = Noise(threshold)
@@ -84,6 +86,7 @@ class Track:
             self.line.update(t, value + offset)
         self._last = NAN
 
+    @seldom_run("unusual")
     def _unwrapped(self, sample: "Sample", miss: float) -> float:
         """The value on the line's side of the seam. The line is kept within a turn of the readings, for float32."""
         turns = sample.period * round((self.expected(sample.t) + miss - sample.value) / sample.period)

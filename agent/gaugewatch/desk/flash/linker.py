@@ -18,6 +18,7 @@ PACKAGES = ("gaugewatch", "gaugewatch_board")
 ON_DEMAND = "_gw"
 _HOST_ONLY = ("TYPE_CHECKING", "sys.implementation.name != 'micropython'")
 _HOST_NAMES = ("TYPE_CHECKING", "__slots__", "__all__", "PARTS")
+_MARKS = "gaugewatch.core.marks"
 _INLINED = (int, float, str)
 _SCOPES = ast.FunctionDef | ast.Lambda | ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
 
@@ -33,7 +34,10 @@ def source_of(module: str) -> Path | None:
 
 
 class _Strip(ast.NodeTransformer):
-    """Removes what only the type checker, the reader or the host needs."""
+    """Removes what only the type checker, the reader or the builds need."""
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST:
+        return ast.Pass() if node.module == _MARKS else node
 
     def visit_If(self, node: ast.If) -> ast.AST:
         return ast.Pass() if ast.unparse(node.test) in _HOST_ONLY and not node.orelse else self.generic_visit(node)
@@ -53,6 +57,32 @@ class _Strip(ast.NodeTransformer):
 
     def visit_arg(self, node: ast.arg) -> ast.AST:
         return ast.arg(node.arg)
+
+
+def _take_marks(tree: ast.Module) -> dict[str, str]:
+    """Takes the decorators of `core.marks` off. Returns the page of each function that is `seldom_run`."""
+    imports = [node for node in tree.body if isinstance(node, ast.ImportFrom) and node.module == _MARKS]
+    marks = {alias.name for node in imports for alias in node.names}
+
+    def page_of(node: ast.FunctionDef | ast.ClassDef) -> str:
+        page = ""
+        for decorator in list(node.decorator_list):
+            match decorator:
+                case ast.Call(ast.Name("seldom_run"), [ast.Constant(str(page))]):
+                    node.decorator_list.remove(decorator)
+                case ast.Call(ast.Name(name)) | ast.Name(name) if name in marks:
+                    node.decorator_list.remove(decorator)
+        return page
+
+    pages = {}
+    for top in tree.body:
+        if isinstance(top, ast.FunctionDef):
+            pages[top.name] = page_of(top)
+        elif isinstance(top, ast.ClassDef):
+            of_class = page_of(top)
+            methods = [node for node in top.body if isinstance(node, ast.FunctionDef)]
+            pages |= {f"{top.name}.{method.name}": page_of(method) or of_class for method in methods}
+    return {name: page for name, page in pages.items() if page}
 
 
 def bound(node: ast.AST) -> Iterator[str]:
@@ -81,7 +111,9 @@ class _Module(ast.NodeTransformer):
 
     def __init__(self, linker: "Linker", name: str) -> None:
         self._linker, self.name = linker, name
-        self.tree = _Strip().visit(ast.parse(linker.text_of(name)))
+        tree = ast.parse(linker.text_of(name))
+        linker.pages |= {(name, function): page for function, page in _take_marks(tree).items()}
+        self.tree = _Strip().visit(tree)
         self.names: dict[str, ast.expr] = {}
         self._modules: dict[str, str] = {}
         self._locals: set[str] = set()
@@ -159,13 +191,15 @@ class _Module(ast.NodeTransformer):
 class Linker:
     """`apart` are modules that stay files of their own; `texts` replaces the source of others.
 
-    `stand_ins` names modules that are imported in the place of others, by all but themselves.
+    `stand_ins` names modules that are imported in the place of others, by all but themselves. For a key of the form
+    `module:name`, it gives another name of the same module.
     """
 
     def __init__(self, apart: set[str], texts: dict[str, str], stand_ins: dict[str, str]) -> None:
         self._apart, self._texts, self._stand_ins = apart, texts, stand_ins
         self._modules: dict[str, _Module] = {}
         self.imports: dict[str, set[str]] = {}  # by module, those at its top level
+        self.pages: dict[tuple[str, str], str] = {}  # by module and function, of those that are `seldom_run`
         self._order: list[_Module] = []
         self._taken: dict[str, object] = dict.fromkeys(dir(builtins))
 
@@ -195,7 +229,7 @@ class Linker:
         return name
 
     def lookup(self, module: str, name: str) -> ast.expr:
-        return self._modules[self.add(module)].names[name]
+        return self._modules[self.add(module)].names[self._stand_ins.get(f"{module}:{name}", name)]
 
     def join(self) -> ast.Module:
         """Everything that the names looked up so far lead to."""

@@ -1,57 +1,20 @@
 """Moves the code that seldom runs out of a joined program, into pages that a board loads and drops again.
 
-A moved method becomes a function of its page. A call that can only mean it goes there directly, and for any other a
-short stand-in stays in the class. So the choice of what is moved affects heap and speed, and never a result.
+A page holds the functions that `seldom_run` marks for it, its entries, and all that the loop reaches through entries
+alone. A moved method becomes a function of its page. A call that can only mean it goes there directly, and for any
+other a short stand-in stays in the class. So the choice of what is moved affects heap and speed, and never a result.
 """
 
 import ast
 import copy
 from collections import Counter
-from fnmatch import fnmatchcase
 
 from gaugewatch.desk.flash.calls import Calls, Function
 from gaugewatch.desk.flash.linker import ON_DEMAND, bound
 from gaugewatch.desk.flash.syntax import walk
 
 PACKAGE = "pages"  # as the origin of a page's statements
-# By page, its gates. It holds them, and all that the loop reaches through gates alone.
-GATES = {
-    "start": "_wait_to_start _make_logger LastReset.__init__ Port._open Auto.choose LineProtocol.__init__",
-    "restore": "Storage.take_back Auto.restore Pipeline.accept",
-    "channel": "Roster.channel_of Channel.set_limits Room.admits Track.__init__ Source.__init__ "
-    "Resolution.__init__ Roster.standing",
-    "learn": "Delimited._unfit_line Delimited.first_line Delimited.fits Layout.dated Layout.grown Layout._find_time "
-    "Auto._other_line Auto._pass_early",
-    "words": "Layout.read _date _clock",
-    "save": "Storage._save_learned Logger.stop *.state",
-    "connect": "Publisher._connect Publisher._drop Publisher._logged_in Publisher._begin Dialect.unanswered "
-    "Link._established Clock._ask Wifi._join limits leave_note",
-    "send": "Publisher._take_packets Publisher._next_packets Delivery.due",
-    "tick": "Logger._tick",  # it runs each second, and so is dropped only to make room
-    "status": "Reporter._post_status Reporter._post_values Pipeline.unseen",
-    "command": "Remote._serve Commands.restore",
-    "events": "Episodes.observe Validity._warn Channel._compare_with_row",
-    "store": "Logger._store_events Storage.commit_events FlashOutbox.append",
-    "unsent": "FlashOutbox.pending FlashOutbox.acknowledge",
-    "trouble": "Pipeline.report_outage Pipeline.note_loss Port._pass_hole Port._date_back Framer._too_long "
-    "Auto._choosing PortHealth._give_up",
-    "nature": "Nature._weigh",  # like `tick`, it is nearly always there
-    "gross": "Gross._is_outlying Gross._follow_episode Gross.accept",
-    "unusual": "Nature._mark Nature._stay Nature._weigh_step Nature._weigh_burst Nature._has_bursts Stuck.limit "
-    "Track._unwrapped last_digit insort Spike._pass_echoes",
-    "suspect": "Spike._decide Noise._has_begun",
-    "rules": "Suspect.* is_wild scatter",  # apart, so that they can make way for the event that follows
-    "bridge": "_weeks Frozen._start",
-    "select": "_select",
-    "install": "Course._install Course.rescale Diagnosis.describe Network.add Network.select",
-    "prime": "Course._choose",
-    "lesson": "Lesson.due Lesson.add Course.choose_a_little",
-    "fit": "Regression.fit_in_steps Regression.replace",
-    "judge": "Group.update",
-    "inquire": "Group._inquire Group._reconstruct Verdicts.flag History.surprise",
-    "pardon": "Diagnosis.accept Group._start_again Relation.forget",
-    "coverage": "Diagnosis.coverage",
-}
+_CHECKPOINTS = "save"  # the page of every method named `state`
 _LOOP = ("main", "Logger.run", "GuardedFlash.ioctl", "GuardedFlash.writeblocks")  # the file system calls these two
 _WORTH_A_STAND_IN = 40  # nodes of its syntax tree: a shorter method is no larger than its stand-in
 _WORTH_A_DETOUR = 60  # for one that several pages call, each of which must then load the page that has it
@@ -61,8 +24,14 @@ def _size(function: Function) -> int:
     return len(walk(function.node))
 
 
-def _is_listed(function: Function, names: list[str]) -> bool:
-    return any(fnmatchcase(function.name, name) for name in names)
+def _entries(functions: list[Function], marks: dict[tuple[str, str], str]) -> dict[str, list[Function]]:
+    """By page."""
+    found: dict[str, list[Function]] = {}
+    for function in functions:
+        page = _CHECKPOINTS if function.node.name == "state" else marks.get((function.origin, function.name))
+        if page:
+            found.setdefault(page, []).append(function)
+    return dict(sorted(found.items()))
 
 
 def _is_table(statement: ast.stmt) -> bool:
@@ -84,13 +53,12 @@ class _Inliner(ast.NodeTransformer):
 class Paging:
     """Plans from the names of the source. `apply` also works after they have been changed."""
 
-    def __init__(self, tree: ast.Module, movable_origins: set[str], more_gates: dict[str, str]) -> None:
+    def __init__(self, tree: ast.Module, movable_origins: set[str], marks: dict[tuple[str, str], str]) -> None:
         self._tree, calls = tree, Calls(tree)
-        listed = {name: f"{gates} {more_gates.get(name, '')}".split() for name, gates in GATES.items()}
-        named = {name: [f for f in calls.functions if _is_listed(f, gates)] for name, gates in listed.items()}
-        self._gates = gates = {gate for functions in named.values() for gate in functions}
+        named = _entries(calls.functions, marks)
+        self._entries = {entry for functions in named.values() for entry in functions}
         # What a part does is no reason to keep anything, since most boards never load it.
-        stops = gates | {function for function in calls.functions if function.origin not in movable_origins}
+        stops = self._entries | {function for function in calls.functions if function.origin not in movable_origins}
         roots = [f for f in calls.functions if (f.name in _LOOP or f.is_handed_on) and f not in stops]
         kept = calls.reached(roots, stops)
         reach = {name: calls.reached(functions, stops | kept) for name, functions in named.items()}
@@ -103,14 +71,14 @@ class Paging:
 
     @staticmethod
     def _is_worth_moving(function: Function, pages: int) -> bool:
-        pages += function.node.name == "state"  # a gate of one page, but others call it too
+        pages += function.node.name == "state"  # an entry of one page, but others call it too
         return not function.needs_its_name or _size(function) > (_WORTH_A_DETOUR if pages > 1 else _WORTH_A_STAND_IN)
 
     def _content(self, page: str) -> list[Function]:
         """With copies of the short functions that it calls, which spare a board the loading of another page."""
         content = [function for function, home in self._homes.items() if home == page]
         for caller in content:  # which grows
-            called = [f for f in self._homes if any(by is caller for _, by in f.sure_calls) and f not in self._gates]
+            called = [f for f in self._homes if any(by is caller for _, by in f.sure_calls) and f not in self._entries]
             content += [function for function in called if function not in content]
         return sorted(content, key=lambda function: (function.origin, function.name))
 

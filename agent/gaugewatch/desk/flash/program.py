@@ -23,7 +23,7 @@ def build(family, spec):
 _STAND_INS = {
     "gaugewatch.core.numeric.siegel": "gaugewatch_board.kernels",
     "gaugewatch.core.signal.filters.kalman_modes": "gaugewatch_board.kernels",
-    "gaugewatch.core.numeric.packing": "gaugewatch_board.packing",
+    "gaugewatch.core.numeric.packing:pack": "pack_in_pieces",
 }
 _CALLED_BY_THE_FIRMWARE = ("ioctl", "writeblocks", "readinto")
 _APART = {"gaugewatch.core.numeric.backend"}  # it chooses on the board itself
@@ -91,7 +91,8 @@ def _program(
     files = {texts.FILE: texts.move_out(tree, opener)}
     tree = _with_own_nodes(tree)
     roots = [_START, "gaugewatch_board.pages", *(method.__module__ for _, method in classes)]
-    paging = Paging(tree, parts.reached(linker.imports, [*roots, *_USUAL_PARTS]), _constructors(classes))
+    movable = parts.reached(linker.imports, [*roots, *_USUAL_PARTS])
+    paging = Paging(tree, movable, linker.pages | _constructors(classes))
     renaming = names.Renaming(tree, main)
     paging.apply(renaming.globals.get(loader, loader), renaming.for_pages)
     modules = parts.split(tree, linker.imports, roots)
@@ -100,12 +101,13 @@ def _program(
     return sources, files | {names.FILE: renaming.key() + paging.key()}
 
 
-def _constructors(classes: tuple[tuple[str, type], ...]) -> dict[str, str]:
-    """By the page in which each is called, which no call by name shows."""
-    gates = {"start": "", "channel": ""}
-    for key, method in classes:
-        gates["channel" if key.startswith(("filters", "detectors")) else "start"] += f" {method.__name__}.__init__"
-    return gates
+def _constructors(classes: tuple[tuple[str, type], ...]) -> dict[tuple[str, str], str]:
+    """The page in which each is called, which no call by name shows."""
+    stages = ("filters", "detectors")
+    return {
+        (method.__module__, f"{method.__name__}.__init__"): "channel" if key.startswith(stages) else "start"
+        for key, method in classes
+    }
 
 
 def _with_own_nodes(tree: ast.Module) -> ast.Module:

@@ -1,5 +1,6 @@
 """Models that share channels, watched together, and the faults that stand among their sensors."""
 
+from gaugewatch.core.marks import seldom_run, takes_json
 from gaugewatch.core.models.diagnosis.fault import AGED, Fault
 from gaugewatch.core.models.diagnosis.isolation import Inquiry, Record
 from gaugewatch.core.models.diagnosis.quality import RECORDS
@@ -62,6 +63,7 @@ class Group:
         self._pardoned: list[str] = []
         self._quiet = self._since_inquiry = self._interval = self._doubts = 0
 
+    @seldom_run("judge")
     def update(self, values: "dict[str, float]", fresh: "Any", spikes: "list[str]", time: int) -> None:
         """`values` are the usable readings at this time, and `fresh` names those that have just come in."""
         relations = self.relations
@@ -140,6 +142,7 @@ class Group:
             "faults": {name: fault.state() for name, fault in self.faults.items()},
         }
 
+    @takes_json
     def restore(self, state: "GroupState", kept: "list[str]") -> None:
         """Faults come back on the `kept` channels: those of which some model has survived."""
         if state["targets"] == [relation.target for relation in self.relations]:
@@ -152,6 +155,7 @@ class Group:
                 fault.objected = saved[6] if saved[6:] else []
                 fault.rows, fault.told = _AGE, True
 
+    @seldom_run("pardon")
     def _start_again(self) -> None:
         if self._pardoned and not self.faults:
             for relation in self.relations:
@@ -180,6 +184,7 @@ class Group:
             self.interrupt()
         return filled
 
+    @seldom_run("inquire")
     def _reconstruct(self, values: "dict[str, float]", fresh: "Any", spikes: "list[str]", time: int) -> None:
         self.age_lags(None)
         scene = Scene(self.relations, self.correlation, values, time)
@@ -233,6 +238,7 @@ class Group:
             return False
         return not [fault for fault in self.faults.values() if fault.is_fading()]  # the evidence would be out of date
 
+    @seldom_run("inquire")
     def _inquire(self, lead: "Relation | None", values: "dict[str, float]", time: int) -> None:
         self._since_inquiry, self._interval = 0, min(2 * self._interval + 4, 64)
         self.age_lags(lead)

@@ -6,6 +6,8 @@ at which several channels are outside their range together.
 
 from math import log
 
+from gaugewatch.core.marks import seldom_run
+
 _MEMORY = 400  # rows
 _ADOPTION = 200  # rows in which a range follows the values outside it
 _WIDENING = 3000  # and in which its new width becomes the measure of what is far outside
@@ -66,6 +68,7 @@ class History:
     def deviation(self, name: str) -> float:
         return self.channels[name][2] ** 0.5 if name in self.channels else 0.0
 
+    @seldom_run("inquire")
     def surprise(self, name: str, before: float, age: int, value: float) -> float:
         """-2 log of the chance that the channel went from `before` to `value` in `age` rows, but for a constant."""
         _, mean, variance, moving = self.channels.get(name, (0.0,) * 4)[:4]

@@ -1,5 +1,6 @@
 """`--learn N`: keeps the first readings, has the models chosen, and starts them from those readings."""
 
+from gaugewatch.core.marks import seldom_run, takes_json
 from gaugewatch.core.models.diagnosis.excursions import reinstate
 from gaugewatch.core.models.diagnosis.relation import MAX_WINDOW, Relation
 from gaugewatch.core.models.diagnosis.selection import ALWAYS_NEW, Selection
@@ -47,6 +48,7 @@ class Lesson:
         self._natures: dict[tuple[str, str], int] = {}  # rows, by channel and nature
         self._heard: dict[str, int] = {}
 
+    @seldom_run("lesson")
     def due(self, names: "list[str]") -> bool:
         """Count a reading of these channels. True if it begins a new row."""
         for name in names:
@@ -64,6 +66,7 @@ class Lesson:
         for i in range(self.size):
             column[i] = NAN
 
+    @seldom_run("lesson")
     def add(self, samples: "dict[str, Sample]") -> None:
         spikes = []
         for name, column in self.columns.items():
@@ -98,6 +101,7 @@ class Lesson:
     def state(self) -> "dict[str, Packed]":
         return {name: pack(column[: self.count]) for name, column in self.columns.items()}
 
+    @takes_json
     def restore(self, state: "dict[str, Packed]") -> None:
         for name, packed in state.items():
             self.blank(name)
@@ -177,6 +181,7 @@ def _bytes_a_point(columns: "list[int]") -> int:
     return 4 * sum(columns) + 8 * max(columns) + 24
 
 
+@seldom_run("select")
 def _select(lesson: Lesson, configured_by: str, given: "list[str]") -> "Generator[int, None, Any]":
     """Returns the commonest configuration, the lesson's columns in it, and what has been learned."""
     yield from reinstate(lesson.columns, lesson.spikes)
@@ -197,6 +202,7 @@ class Course:
         self._size, self._network, self._given_tolerance = size, network, given_tolerance
         self._choosing: Iterator[int | None] | None = None
 
+    @seldom_run("lesson")
     def choose_a_little(self, configuration: str, context: "Context") -> "Iterator[None]":
         """A live agent must not stall, so each row pays for a part of the choice. At its end the lesson is gone."""
         if not self.lesson or self.lesson.count < self._size:
@@ -213,6 +219,7 @@ class Course:
             yield
         self.lesson = self._choosing = None
 
+    @seldom_run("install")
     def rescale(self, name: str, ratio: float) -> None:
         """The channel's gain has changed by this ratio."""
         if self.lesson:
@@ -221,6 +228,7 @@ class Course:
             self.learned["tolerance"][name] *= ratio
             self._network.tolerance[name] = self.learned["tolerance"][name]
 
+    @takes_json
     def restore(self, lesson: "dict[str, Packed] | None", learned: "Learned | None", context: "Context") -> None:
         """The context has the channels that there were at the last stop, by their present names, or none at all."""
         known = list(lesson or (list(learned["models"]) + list(learned["left_out"]) if learned else ()))
@@ -235,6 +243,7 @@ class Course:
             self._install(learned, context, gone)
             self.lesson = None
 
+    @seldom_run("prime")
     def _choose(self, lesson: Lesson, configured_by: str, context: "Context") -> "Iterator[int | None]":
         """After each step it yields about how many multiplications that took, or None if a later one counts them."""
         network = self._network
@@ -251,6 +260,7 @@ class Course:
                 yield part
                 network.select(configuration)  # the rows in between may have had another
 
+    @seldom_run("install")
     def _install(self, learned: "Learned", context: "Context", gone: "list[str]") -> None:
         self.learned, network, relations = learned, self._network, []
         for target, terms in learned["models"].items():

@@ -1,5 +1,6 @@
 """The `[diagnosis]` section: predicts each sensor from the others, and names the one that is wrong."""
 
+from gaugewatch.core.marks import seldom_run, takes_json
 from gaugewatch.core.models.diagnosis.coverage import coverage
 from gaugewatch.core.models.diagnosis.description import describe
 from gaugewatch.core.models.diagnosis.intake import Intake
@@ -162,6 +163,7 @@ class Diagnosis(Model):
                 self.context.notice("# Learned from %d readings.\n%s" % (lesson.size, self.describe()))
         self.network.flag(own)
 
+    @seldom_run("pardon")
     def accept(self, channel: str) -> bool:
         """The carrier of a process fault stands for all its candidates."""
         network = self.network
@@ -171,6 +173,7 @@ class Diagnosis(Model):
                 group.forget(name)
         return bool(network.groups_of(channel))
 
+    @seldom_run("coverage")
     def coverage(self) -> "dict[str, Coverage]":
         course = self._course
         left_out = dict(course.learned["left_out"]) if course and course.learned else {}
@@ -181,6 +184,7 @@ class Diagnosis(Model):
     def predictors(self) -> "dict[str, list[str]]":
         return {name: [n for n in r.channels if n != name] for name, r in self.network.relations.items()}
 
+    @seldom_run("install")
     def describe(self) -> str:
         return describe(self._options, self.network, self._course)
 
@@ -200,6 +204,7 @@ class Diagnosis(Model):
             "process": network.verdicts.state(),
         }
 
+    @takes_json
     def restore(self, state: "DiagnosisState") -> None:
         if state["v"] != STATE_VERSION:
             raise ValueError("diagnosis state has version %s; this release reads %d" % (state["v"], STATE_VERSION))

@@ -1,5 +1,6 @@
 """All the relations of a plant, in groups that share channels."""
 
+from gaugewatch.core.marks import seldom_run, takes_json
 from gaugewatch.core.models.criteria import Criteria
 from gaugewatch.core.models.diagnosis.group import Group
 from gaugewatch.core.models.diagnosis.history import History
@@ -30,6 +31,7 @@ class Network:
         self.configuration = 0.0
         self._options = options
 
+    @seldom_run("install")
     def add(self, relation: "Relation", warmup: int) -> None:
         """Follow it with `regroup`."""
         if relation.target in self.relations:
@@ -65,6 +67,7 @@ class Network:
     def groups_of(self, channel: str) -> "list[Group]":
         return [group for group in self.groups if channel in group.channels]
 
+    @seldom_run("install")
     def select(self, configuration: float) -> None:
         if configuration != self.configuration:
             self.configuration = configuration
@@ -111,6 +114,7 @@ class Network:
             unexplained = [r for r in objecting if abs(r.residual) > self.tolerance.get(r.target, 0.0)]
             self.verdicts.flag(faults, bool(unexplained), own)
 
+    @takes_json
     def restore(self, models: "list[RelationState]", groups: "list[GroupState]", same_criteria: bool) -> None:
         kept = []
         for saved in models:

@@ -1,5 +1,6 @@
 """How good the predictions have been."""
 
+from gaugewatch.core.marks import takes_json
 from gaugewatch.core.models.criteria import WEIGHT
 
 TYPE_CHECKING = False
@@ -72,5 +73,6 @@ class Record:
     def state(self) -> "list[float]":
         return [self.worst, self._closed]
 
+    @takes_json
     def restore(self, state: "Sequence[float]") -> None:
         self.worst, self._closed = state or (0.0, 0.0)

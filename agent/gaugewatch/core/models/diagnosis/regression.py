@@ -2,6 +2,7 @@
 
 from math import log, sqrt
 
+from gaugewatch.core.marks import seldom_run, takes_json
 from gaugewatch.core.models.criteria import WEIGHT, spread_of
 from gaugewatch.core.numeric.linalg import ROUNDING, Moments, backward, cholesky, dot, forward
 from gaugewatch.core.numeric.packing import pack, unpack
@@ -87,6 +88,7 @@ class Regression:
             ring.keep_oldest(kept)
         self._entered, self._left, self._until_survey, self.due = [], [], 0, True
 
+    @seldom_run("fit")
     def replace(self, columns: "Iterable[Sequence[float]]") -> None:
         """Put these points in the place of the ring's. A fit is then due."""
         for ring, column in zip(self._rings, columns):
@@ -100,6 +102,7 @@ class Regression:
         for _ in self.fit_in_steps():
             pass
 
+    @seldom_run("fit")
     def fit_in_steps(self) -> "Iterator[None]":
         self.due = False
         self._settle()
@@ -148,6 +151,7 @@ class Regression:
         self._settle()
         return [[pack(ring) for ring in self._rings], [past.state() for past in self._past]]
 
+    @takes_json
     def restore(self, state: "list[Any]") -> None:
         if self._keeps_all:
             for past, saved in zip(self._past, state[1]):

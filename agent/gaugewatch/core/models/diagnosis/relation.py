@@ -2,6 +2,7 @@
 
 from math import sqrt
 
+from gaugewatch.core.marks import seldom_run, takes_json
 from gaugewatch.core.models.diagnosis.quality import Quality, Record
 from gaugewatch.core.models.diagnosis.regression import BATCH, Regression
 from gaugewatch.core.models.terms.parser import parse
@@ -248,6 +249,7 @@ class Relation:
         self.record.retract()
         self.run = 0
 
+    @seldom_run("pardon")
     def forget(self) -> None:
         """Start again, in every configuration."""
         self.criteria.reset()
@@ -271,6 +273,7 @@ class Relation:
             "record": record,
         }
 
+    @takes_json
     def restore(self, state: "RelationState") -> None:
         for (_, lag), past in zip(self.lags, state.get("lags", ())):
             lag.restore(past)

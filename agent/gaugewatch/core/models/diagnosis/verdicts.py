@@ -1,5 +1,7 @@
 """Which of the standing faults are told, and as what: a sensor's own, or one change of the process."""
 
+from gaugewatch.core.marks import seldom_run
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gaugewatch.core.models.diagnosis.fault import Fault
@@ -20,6 +22,7 @@ class Verdicts:
         self.members: list[str] = []
         self.onset = 0
 
+    @seldom_run("inquire")
     def flag(self, faults: "dict[str, Fault]", unexplained: bool, own: "dict[str, Sample]") -> None:
         """`unexplained` says whether some model still objects."""
         recent = sorted([name for name, fault in faults.items() if fault.rows < _TOGETHER and self._isolate])

@@ -3,6 +3,7 @@
 import sys
 from math import isfinite, sqrt
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.models.criteria import BIAS
 from gaugewatch.core.models.frozen.limits import Limits
 from gaugewatch.core.models.frozen.watch import Watch
@@ -173,6 +174,7 @@ class Frozen(Model):
             self._settled = time + file["settling"]
         return bridges
 
+    @seldom_run("bridge")
     def _start(self, time: int) -> None:
         """Begin from the file's latest warm state that does not lie ahead; with none, from nothing."""
         earlier = [saved for saved in self._file["warm"] if saved["time"] <= time + self._pause]

@@ -2,6 +2,7 @@
 
 from math import cos, sin
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.models.terms.dam import YEAR, year_angle
 from gaugewatch.core.numeric.timestamps import DAY
 
@@ -32,6 +33,7 @@ def bridge(term: "Term", seasons: "dict[str, list[float]]", time: int, longest: 
     return _weeks(term, seasons, time, time - since) if time - since > longest else None
 
 
+@seldom_run("bridge")
 def _weeks(term: "Term", seasons: "dict[str, list[float]]", time: int, pause: int) -> "Iterator[None]":
     weeks = (min(pause, SPIN_UP) - 1) // STEP
     for week in range(weeks, 0, -1):

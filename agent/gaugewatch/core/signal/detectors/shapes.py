@@ -4,6 +4,7 @@
 makes the first positive. `limit` is the largest deviation that noise explains.
 """
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.order import median, ordered
 
 TRANSIT = 4  # samples that a step may spend between its two levels
@@ -33,6 +34,7 @@ def roughness(heights: "list[float]") -> float:
     return min(median(moves(heights) or [0.0]), 2 * median([abs(height - level) for height in heights]))
 
 
+@seldom_run("rules")
 def scatter(heights: "list[float]") -> float:
     """About the sigma of the heights' own noise, which neither a smooth movement nor a few outliers raise."""
     level = median(heights)
@@ -69,6 +71,7 @@ def step(heights: "list[float]", limit: float) -> "tuple[int, float]":
     return (transit, level) if arrives and stays and strays + returns <= 1 else (0, 0.0)
 
 
+@seldom_run("rules")
 def is_wild(value: float, others: "list[float]") -> bool:
     """Whether a value lies absurdly far from a few others, which is all that can be said at the start of a stream."""
     if len(others) < 4:

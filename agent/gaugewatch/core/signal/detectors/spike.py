@@ -1,5 +1,6 @@
 """The default detector."""
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.records import NAN
 from gaugewatch.core.signal.detectors.shapes import is_wild, scatter
@@ -67,6 +68,7 @@ class Spike(Stage):
                 sample.jumped = True
             self._usual_move = usual * MEDIAN_PACE if move > usual > 0 else usual / MEDIAN_PACE or move
 
+    @seldom_run("suspect")
     def _decide(self, forced: bool) -> None:
         track, held, self._ripe = self._track, self._held, 0
         while held:
@@ -171,6 +173,7 @@ class Spike(Stage):
         if self._echoes:
             self._pass_echoes()
 
+    @seldom_run("unusual")
     def _pass_echoes(self) -> None:
         echoes, held, spike = self._echoes, self._held, self._spike
         while echoes and not (held and held[0].t < echoes[0].t):

@@ -1,5 +1,6 @@
 """The rules that tell what a sample far from its prediction was, once the samples after it are known."""
 
+from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.signal.detectors import shapes
 from gaugewatch.core.signal.resolution import last_digit
@@ -25,6 +26,7 @@ BACK_SHARE = 0.7  # of its height, which a spike must leave behind. It may ride 
 SMOOTH_SPIKE, SMOOTH_STEP = 2, 2.75
 
 
+@seldom_run("rules")
 class Suspect:
     """The first of the `held` samples. `heights` are their distances from the prediction, the first one positive."""
 
