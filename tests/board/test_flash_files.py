@@ -4,7 +4,6 @@ import shutil
 import pytest
 
 from gaugewatch.core.numeric import packing
-from gaugewatch_board import packing as on_a_board
 from gaugewatch_board.outbox import FlashOutbox
 from gaugewatch_board.records import Checkpoint
 
@@ -86,5 +85,5 @@ def test_a_checkpoint_written_in_pieces_is_the_json_of_the_box(tmp_path, count):
     def state(pack):
         return {"v": 1, "empty": {}, "models": [["diagnosis", {"banks": [[0.0, [pack(column)], []]], "is": ["ü"]}]]}
 
-    list(Checkpoint(str(tmp_path)).save(state(on_a_board.pack)))
+    list(Checkpoint(str(tmp_path)).save(state(packing.pack_in_pieces)))
     assert Checkpoint(str(tmp_path)).load() == json.loads(json.dumps(state(packing.pack)))
