@@ -28,15 +28,15 @@ class MaximumSlope(Windowed):
         self._rate, self._margin = rate, margin
         self._roughness = Noise(3.0)
 
-    def push(self, sample: "Sample") -> None:
+    def take(self, sample: "Sample") -> None:
         values = self.values
         if values.count > 1:  # scaled, so that on white noise it is as large as a first difference
             self._roughness.observe(abs(sample.value - 2 * values[-1] + values[-2]) / 3**0.5, sample.value)
-        super().push(sample)
+        super().take(sample)
 
     def outliers(self, at: int) -> int:
         value, last, level = self.values[at], self._past[-1], self._level()
         if abs(value - level) < abs(last - level):  # it comes back from a stray that a long step in time had allowed
             return 0
         margin = _MARGIN * self._roughness.limit if self._margin is None else self._margin
-        return int(abs(value - last) > self._rate * ((self._held[0].t - self._sound_t) / SECOND) + margin)
+        return int(abs(value - last) > self._rate * ((self.held[0].t - self._sound_t) / SECOND) + margin)

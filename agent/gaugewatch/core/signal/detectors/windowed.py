@@ -2,9 +2,10 @@
 
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.numeric.ring import Ring
+from gaugewatch.core.signal.delayed import Delayed
 from gaugewatch.core.signal.detectors.shapes import decay_length, run_length, step
 from gaugewatch.core.signal.noise import Noise
-from gaugewatch.core.stage import Stage, within
+from gaugewatch.core.stage import within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ AHEAD = 8  # samples on each side that show an outlier's type
 MAX_WIDTH = 100_000
 
 
-class Windowed(Stage):
+class Windowed(Delayed):
     """Delays every sample by `delay`, and asks `outliers` about it. Samples are taken as evenly spaced.
 
     A clean step is a `shift` whatever the method, and nothing within the channel's resolution is an outlier.
@@ -22,10 +23,9 @@ class Windowed(Stage):
     """
 
     def __init__(self, size: int, delay: int) -> None:
-        self.delay = max(delay, AHEAD)
+        super().__init__(max(delay, AHEAD))
         self.values = Ring(max(size, self.delay + AHEAD + 1), floats=True)
         self.fields: Findings = {}  # what the method adds to the event
-        self._held: list[Sample] = []
         self._past = Ring(AHEAD, floats=True)  # sound values only
         self._noise = Noise(3.0)  # of the differences
         self._sound_t = 0  # the time of the newest in `_past`
@@ -44,20 +44,13 @@ class Windowed(Stage):
         values = self.values.items()
         return values[max(0, len(values) + at - half) : len(values) + at + half + 1]
 
-    def push(self, sample: "Sample") -> None:
+    def take(self, sample: "Sample") -> None:
         if self.values.count and abs(sample.value - self.values[-1]) > self._noise.limit:
             sample.jumped = True
         self.values.push(sample.value)
-        self._held.append(sample)
-        if len(self._held) > self.delay:
-            self._settle()
 
-    def flush(self) -> None:
-        while self._held:
-            self._settle()
-
-    def _settle(self) -> None:
-        sample, past = self._held[0], self._past
+    def finish(self, sample: "Sample", later: int) -> None:
+        past = self._past
         if not self._run and past.count >= 4:
             self._judge(sample)
         if self._run:
@@ -74,13 +67,12 @@ class Windowed(Stage):
             if not sample.echo:  # a held value is as old as its poll
                 self._sound_t = sample.t
             self._detail = ""
-        self.emit(self._held.pop(0))
 
     def _level(self) -> float:
         return median(self._past.items()[-3:])
 
     def _judge(self, sample: "Sample") -> None:
-        at, limit = -len(self._held), self._noise.limit
+        at, limit = -len(self.held), self._noise.limit
         jump = sample.value - self._past[-1]
         if abs(jump) <= self._noise.resolution.floor(self._past[-1]):
             return
@@ -88,7 +80,7 @@ class Windowed(Stage):
         if not count and abs(jump) < limit:
             return
         level, sign = self._level(), 1 if jump > 0 else -1
-        heights = [sign * (held.value - level) for held in self._held[: AHEAD + 1]]
+        heights = [sign * (held.value - level) for held in self.held[: AHEAD + 1]]
         decay = decay_length(heights, limit) if heights[0] > 2 * limit else 0
         run = run_length(heights, min(limit, heights[0] / 2))
         if decay and (count or self.departs(at)):
@@ -145,7 +137,7 @@ class Differenced(Windowed):
     def outliers(self, at: int) -> int:
         return int(self.leaves_and_returns(at, 1))
 
-    def push(self, sample: "Sample") -> None:
+    def take(self, sample: "Sample") -> None:
         values = self.values
         leaving = self.jump(1) ** 2 if values.count == values.size else 0.0
         self._stale += 1
@@ -157,4 +149,4 @@ class Differenced(Windowed):
             self._squares -= leaving
         if values.count:
             self._squares += (sample.value - values[-1]) ** 2
-        super().push(sample)
+        super().take(sample)

@@ -2,7 +2,8 @@
 
 from gaugewatch.core.numeric.order import median, ordered
 from gaugewatch.core.numeric.ring import Ring
-from gaugewatch.core.signal.filters.window import Delayed, delay_of, mean
+from gaugewatch.core.signal.delayed import Delayed
+from gaugewatch.core.signal.filters.window import delay_of, mean
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,8 +23,8 @@ class Mean(Delayed):
     def take(self, sample: "Sample") -> None:
         self._values.push(sample.value)
 
-    def estimate(self, sample: "Sample", later: int) -> float:
-        return self._average(self._values.items()[self.delay - later - self._values.size :])
+    def finish(self, sample: "Sample", later: int) -> None:
+        sample.filtered = self._average(self._values.items()[self.delay - later - self._values.size :])
 
     def _average(self, values: "list[float]") -> float:
         return mean(values)

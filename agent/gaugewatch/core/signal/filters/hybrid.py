@@ -1,8 +1,9 @@
 """Guttke's hybrid: the smoothest filter, where a delay does no harm."""
 
 from gaugewatch.core.numeric.siegel import RepeatedMedian
+from gaugewatch.core.signal.delayed import Delayed
 from gaugewatch.core.signal.filters import MAX_WIDTH
-from gaugewatch.core.signal.filters.window import Delayed, delay_of
+from gaugewatch.core.signal.filters.window import delay_of
 from gaugewatch.core.stage import one_of, within
 
 TYPE_CHECKING = False
@@ -47,10 +48,11 @@ class Hybrid(Delayed):
             while len(self._times) > self._half:
                 self._state = self._low_pass(self._state, self._times.pop(0))
 
-    def estimate(self, sample: "Sample", later: int) -> float:
+    def finish(self, sample: "Sample", later: int) -> None:
         if later == self.delay and self._state:
-            return self._state[0] + self._state[2]
-        return self._ending[-1 - later]
+            sample.filtered = self._state[0] + self._state[2]
+        else:
+            sample.filtered = self._ending[-1 - later]
 
     def flush(self) -> None:
         """Run the low-pass on along the last line, on the side, since more samples may follow."""

@@ -3,8 +3,9 @@
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.numeric.ring import Ring
 from gaugewatch.core.numeric.siegel import RepeatedMedian
+from gaugewatch.core.signal.delayed import Delayed
 from gaugewatch.core.signal.filters import MAX_WIDTH
-from gaugewatch.core.signal.filters.window import Delayed, mean
+from gaugewatch.core.signal.filters.window import mean
 from gaugewatch.core.stage import within
 
 TYPE_CHECKING = False
@@ -29,11 +30,11 @@ class Fmh(Delayed):
         self._values.push(sample.value)
         self._sides.push(self._side(sample))
 
-    def estimate(self, sample: "Sample", later: int) -> float:
+    def finish(self, sample: "Sample", later: int) -> None:
         after = self._sides[-1]
         before = self._sides[-later - 2] if later + 2 <= len(self._sides) else after
         forecasts = [level + slope * (sample.t - t) for t, level, slope in (before, after)]
-        return median(forecasts + [self._middle(sample)])
+        sample.filtered = median(forecasts + [self._middle(sample)])
 
     def _side(self, sample: "Sample") -> "tuple[int, float, float]":
         return sample.t, mean(self._values.items()[-self.delay :]), 0.0

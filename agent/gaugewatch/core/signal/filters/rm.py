@@ -1,7 +1,8 @@
 """The repeated median as a filter."""
 
 from gaugewatch.core.numeric.siegel import RepeatedMedian
-from gaugewatch.core.signal.filters.window import Delayed, delay_of
+from gaugewatch.core.signal.delayed import Delayed
+from gaugewatch.core.signal.filters.window import delay_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +25,6 @@ class RepeatedMedianFilter(Delayed):
         self._t = sample.row.time if sample.row.timed and not self.delay else sample.t
         self._line.update(self._t, sample.value)
 
-    def estimate(self, sample: "Sample", later: int) -> float:
+    def finish(self, sample: "Sample", later: int) -> None:
         line = self._line
-        return line.level + line.slope * (sample.t - self._t) if later else line.level
+        sample.filtered = line.level + line.slope * (sample.t - self._t) if later else line.level
