@@ -32,7 +32,7 @@ SETTINGS_FILE = "gaugewatch.json"
 NATIVE = Path(__file__).with_name("gaugewatch_rp2040.mpy")  # beside `lib`, since native code cannot be frozen
 # The public API, which the logger itself does not load.
 _NUMERIC = ("siegel", "siegel_plain", "siegel_ulab", "order", "ring", "backend")
-_PUBLIC = ["gaugewatch", "gaugewatch.core", "gaugewatch.core.numeric"]
+_PUBLIC = ["gaugewatch", "gaugewatch.core", "gaugewatch.core.marks", "gaugewatch.core.numeric"]
 _PUBLIC += [f"gaugewatch.core.numeric.{name}" for name in _NUMERIC]
 _MAIN = b"import gc\n\ngc.collect()\nfree = gc.mem_free()\nimport gaugewatch_board\n\ngaugewatch_board.main(free)\n"
 _MANIFEST = """# To freeze gaugewatch into the firmware: make BOARD=... FROZEN_MANIFEST=/path/to/this/manifest.py
