@@ -32,11 +32,11 @@ test-board: board
 # The emulated RP2040. It is built once, into .runtimes.
 board: runtimes .venv/pico.stamp
 	@.ci/install-system-packages board
-	$(BIN)/python -m gaugewatch_hil.pico.build
+	$(BIN)/python -m gaugewatch_hil.emulator.build
 
 # The RP2040's native module, after a change in firmware_shim/kernel or in the Kalman filters' numbers.
 kernel: board
-	$(BIN)/python -m gaugewatch_hil.pico.kernel
+	$(BIN)/python -m gaugewatch_hil.emulator.kernel
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

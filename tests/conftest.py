@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from gaugewatch.cli import main
 from gaugewatch.desk.flash import command, program
-from gaugewatch_hil import micropython as runtimes
+from gaugewatch_hil.emulator import micropython as runtimes
 from rigging import Rig
 from support import need
 

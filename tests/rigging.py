@@ -5,7 +5,7 @@ import random
 import re
 import signal
 
-from gaugewatch_hil import micropython
+from gaugewatch_hil.emulator import micropython
 from gaugewatch_hil.rig import devices, wait_for
 from gaugewatch_hil.rig.brokers import Mosquitto
 from gaugewatch_hil.rig.subscriber import Subscriber

@@ -15,7 +15,7 @@ from gaugewatch import cli, config
 from gaugewatch.config import schema
 from gaugewatch.core import registry
 from gaugewatch.core.signal import filters
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import pytest
 
-from gaugewatch_hil.micropython import program
+from gaugewatch_hil.emulator.micropython import program
 from gaugewatch_hil.rig import free_port, wait_for
 from support import ROOT, need
 

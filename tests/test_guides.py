@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from gaugewatch_hil import micropython, scenarios
-from gaugewatch_hil.rig import free_port, wait_for
+from gaugewatch_hil.emulator import micropython
+from gaugewatch_hil.rig import free_port, scenarios, wait_for
 from gaugewatch_hil.rig.brokers import Mosquitto
 from gaugewatch_hil.rig.process import gaugewatch
 from gaugewatch_hil.rig.subscriber import Subscriber

@@ -13,9 +13,9 @@ from gaugewatch import config
 from gaugewatch.core import registry
 from gaugewatch.core.messages.events import KINDS, encode
 from gaugewatch.core.pipeline import Pipeline
-from gaugewatch_hil import offline, scenarios
-from gaugewatch_hil.micropython import program
-from gaugewatch_hil.rig import wait_for
+from gaugewatch_hil.bench.tools import offline
+from gaugewatch_hil.emulator.micropython import program
+from gaugewatch_hil.rig import scenarios, wait_for
 from gaugewatch_hil.rig.play import write_config
 from support import ROOT, need
 

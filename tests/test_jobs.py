@@ -10,8 +10,7 @@ import openpyxl
 import pytest
 from playwright.sync_api import expect
 
-from gaugewatch_hil import scenarios
-from gaugewatch_hil.rig import wait_for
+from gaugewatch_hil.rig import scenarios, wait_for
 from gaugewatch_hil.rig.process import gaugewatch
 from gaugewatch_hil.signals import dam
 from support import ROOT

@@ -4,7 +4,7 @@ import pytest
 
 from gaugewatch.box.store import Store
 from gaugewatch_board.outbox import FlashOutbox
-from gaugewatch_hil import micropython as runtimes
+from gaugewatch_hil.emulator import micropython as runtimes
 from support import ROOT, need
 
 # Source text, since it runs on both interpreters. `reopen()` drops the outbox as a crash would and opens it again.

@@ -10,7 +10,7 @@ from gaugewatch import __version__, _compiled
 from gaugewatch.errors import Failure, UsageError
 
 COMMANDS = {
-    "demo": ("gaugewatch_hil.demo", "watch a simulated instrument, the real agent and a broker at work"),
+    "demo": ("gaugewatch_hil.rig.demo", "watch a simulated instrument, the real agent and a broker at work"),
     "probe": ("gaugewatch.desk.probe", "find a port's baud rate and format, and print a config to start from"),
     "check": ("gaugewatch.desk.check", "validate a config and show what was understood"),
     "run": ("gaugewatch.box.run", "read serial ports and publish flagged values"),

@@ -1,1 +1,1 @@
-"""Private. The hardware-in-the-loop rig: simulated instruments, fault injection, demos and benchmarks."""
+"""Private. `rig` is for users, `emulator` and `bench` are for developers, and `signals` serves all three."""

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from gaugewatch_hil import micropython as runtimes
+from gaugewatch_hil.emulator import micropython as runtimes
+from gaugewatch_hil.emulator.micropython import STAND_INS
 from gaugewatch_hil.rig import wait_for
-from gaugewatch_hil.rig.devices import STAND_INS
 from support import ROOT, need
 
 PATHS = f"sys.path[:0] = [{str(ROOT / 'firmware_shim')!r}, {str(STAND_INS)!r}]\n"

@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from gaugewatch_hil.board.machine import RESET_STATUS
+from gaugewatch_hil.emulator.unix.machine import RESET_STATUS
 from gaugewatch_hil.rig import wait_for
 
 

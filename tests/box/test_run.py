@@ -7,8 +7,7 @@ import sys
 
 import pytest
 
-from gaugewatch_hil import scenarios
-from gaugewatch_hil.rig import wait_for
+from gaugewatch_hil.rig import scenarios, wait_for
 from gaugewatch_hil.rig.process import gaugewatch
 from gaugewatch_hil.rig.wire import Wire
 

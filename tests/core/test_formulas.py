@@ -7,7 +7,7 @@ from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
 from gaugewatch.core.succession import succeed
 from gaugewatch.errors import UsageError
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 
 RATIO = {"channel": {"r": {"formula": "b / a"}}}
 

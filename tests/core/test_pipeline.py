@@ -9,7 +9,7 @@ from gaugewatch.core.messages.events import encode, topic
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
 from gaugewatch.core.roster import MAX_CHANNELS
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 
 
 def noise(count=400, seed=1):

@@ -5,8 +5,8 @@ import subprocess
 import pytest
 import trustme
 
-from gaugewatch_hil import fleet
-from gaugewatch_hil.micropython import program
+from gaugewatch_hil.bench.tools import fleet
+from gaugewatch_hil.emulator.micropython import program
 from gaugewatch_hil.rig import free_port, wait_for
 from gaugewatch_hil.rig.brokers import Mosquitto
 from gaugewatch_hil.rig.subscriber import Subscriber

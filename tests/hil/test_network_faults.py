@@ -6,7 +6,7 @@ import subprocess
 import pytest
 import trustme
 
-from gaugewatch_hil.micropython import program
+from gaugewatch_hil.emulator.micropython import program
 from gaugewatch_hil.rig import free_port, wait_for
 from gaugewatch_hil.rig.brokers import Embedded
 from gaugewatch_hil.rig.relay import Relay

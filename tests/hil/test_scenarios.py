@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from gaugewatch_hil import micropython, scenarios
-from gaugewatch_hil.rig import devices, wait_for
+from gaugewatch_hil.emulator import micropython
+from gaugewatch_hil.rig import devices, scenarios, wait_for
 from gaugewatch_hil.rig.brokers import Mosquitto
 from gaugewatch_hil.rig.play import count_readings, play, write_config
 from gaugewatch_hil.rig.score import score

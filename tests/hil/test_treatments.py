@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.api import OLS
 
-from gaugewatch_hil.bench._models import LEAF, quadratic, tree
+from gaugewatch_hil.bench.tools.models import LEAF, quadratic, tree
 from gaugewatch_hil.bench.treatments import BLOCK, FOLDS, gain, model_errors, rmse, treated
 from gaugewatch_hil.signals import flight
 

@@ -1,9 +1,8 @@
 import pytest
 
-from gaugewatch_hil import micropython
-from gaugewatch_hil.pico import build
-from gaugewatch_hil.pico.board import Pico
-from gaugewatch_hil.pico.station import Station
+from gaugewatch_hil.emulator import build, micropython
+from gaugewatch_hil.emulator.pico import Pico
+from gaugewatch_hil.rig.station import Station
 from support import need
 
 STACK = 7400  # of 8 KiB; interrupts need the rest

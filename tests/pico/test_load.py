@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from gaugewatch_hil.pico.station import EPOCH, noisy_lines
+from gaugewatch_hil.rig.station import EPOCH, noisy_lines
 
 QUIET = {"port": "silence = 600", "mqtt": "status_every = 5"}
 

@@ -5,8 +5,8 @@ import random
 
 import pytest
 
-from gaugewatch_hil.pico.station import EPOCH, noisy_lines
-from gaugewatch_hil.pico.usb import Usb
+from gaugewatch_hil.rig.station import EPOCH, noisy_lines
+from gaugewatch_hil.rig.usb import PicoUsb
 
 LIMITED = '[defaults]\ndetector = "none"\nmax = 100\ngap = false\n[events]\nevery_sample = true'
 # Wi-Fi is asked twice a second. Here it misbehaves for as many starts as the file `left` says.
@@ -96,7 +96,7 @@ def test_flash_takes_over_a_running_logger_and_keeps_its_stream(station, cli):
     pico = station.start()
     before = station.play([b"\ntime,a\n", b"%d,1000\n" % EPOCH], 5)
     station.configure(port="silence = 600", mqtt="status_every = 1")
-    with Usb(pico, station.folder / "usb"):
+    with PicoUsb(pico, station.folder / "usb"):
         code, said, error = cli("flash", station.config, "--port", station.folder / "usb")
     assert (code, "rows a second" in said) == (0, True), error
     station.await_status(readings=0)

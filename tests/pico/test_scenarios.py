@@ -10,11 +10,10 @@ import trustme
 from gaugewatch import config
 from gaugewatch.core import registry
 from gaugewatch.core.pipeline import Pipeline
-from gaugewatch_hil import scenarios
-from gaugewatch_hil.pico.station import EPOCH, noisy_lines
-from gaugewatch_hil.rig import free_port
+from gaugewatch_hil.rig import free_port, scenarios
 from gaugewatch_hil.rig.gateway import Gateway
 from gaugewatch_hil.rig.process import gaugewatch
+from gaugewatch_hil.rig.station import EPOCH, noisy_lines
 from gaugewatch_hil.signals import engine
 from support import ROOT
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gaugewatch_hil import bench
 
-available = [module.name for module in pkgutil.iter_modules(bench.__path__) if not module.name.startswith("_")]
+available = [name for _, name, is_package in pkgutil.iter_modules(bench.__path__) if name[0] != "_" and not is_package]
 parser = argparse.ArgumentParser(prog="python -m gaugewatch_hil.bench")
 parser.add_argument("names", nargs="*", metavar="NAME", help="any of: " + ", ".join(available))
 parser.add_argument("--data", type=Path, help="folder of real recordings; without it, those rows are left out")

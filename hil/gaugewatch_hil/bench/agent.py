@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaugewatch_hil.bench import print_table
-from gaugewatch_hil.micropython import SOURCE
+from gaugewatch_hil.emulator.micropython import SOURCE
 from gaugewatch_hil.rig.brokers import Mosquitto
 from gaugewatch_hil.rig.process import Process, gaugewatch
 from gaugewatch_hil.rig.subscriber import Subscriber

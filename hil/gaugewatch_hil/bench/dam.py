@@ -28,8 +28,8 @@ from gaugewatch.core.records import Reading
 from gaugewatch.desk.fit import inference, model_file, periods, study
 from gaugewatch.desk.fit.history import History, read
 from gaugewatch.desk.fit.regression import Method, rms
-from gaugewatch_hil import offline
 from gaugewatch_hil.bench import print_table
+from gaugewatch_hil.bench.tools import offline
 from gaugewatch_hil.signals import dam
 
 HEADER = ["Response", "Fitted to", "Sigma", "Later RMS", "In fault", "8-sigma step found", "Drift up", "Drift down"]

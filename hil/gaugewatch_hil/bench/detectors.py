@@ -26,9 +26,9 @@ from scipy.ndimage import median_filter
 from gaugewatch.core import registry
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.records import Row, Sample
-from gaugewatch_hil import micropython
 from gaugewatch_hil.bench import print_table
-from gaugewatch_hil.offline import lone_sample
+from gaugewatch_hil.bench.tools.offline import lone_sample
+from gaugewatch_hil.emulator import micropython
 from gaugewatch_hil.signals import flight
 from gaugewatch_hil.signals.flight import DROPOUTS, Mask, Series, jaccard
 from gaugewatch_hil.signals.oxygen import oxygen_uptake

@@ -29,8 +29,8 @@ from gaugewatch import config
 from gaugewatch.core.models.diagnosis.regression import Regression
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
-from gaugewatch_hil import offline
 from gaugewatch_hil.bench import print_table
+from gaugewatch_hil.bench.tools import offline
 from gaugewatch_hil.signals import engine
 
 Columns = dict[str, np.ndarray]

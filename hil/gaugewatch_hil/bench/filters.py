@@ -21,9 +21,9 @@ from scipy.signal import lfilter
 from gaugewatch.core import registry
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.records import Row
-from gaugewatch_hil import offline
 from gaugewatch_hil.bench import print_table
-from gaugewatch_hil.offline import lone_sample
+from gaugewatch_hil.bench.tools import offline
+from gaugewatch_hil.bench.tools.offline import lone_sample
 from gaugewatch_hil.signals.oxygen import Series, oxygen_uptake
 
 Filter = Callable[[Series, Series], Series]  # from seconds and values

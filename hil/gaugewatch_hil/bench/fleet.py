@@ -7,8 +7,8 @@ from pathlib import Path
 
 from paho.mqtt import publish
 
-from gaugewatch_hil import fleet
 from gaugewatch_hil.bench import print_table
+from gaugewatch_hil.bench.tools import fleet
 from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.brokers import Mosquitto
 from gaugewatch_hil.rig.process import gaugewatch

@@ -17,8 +17,8 @@ from scipy.stats import siegelslopes
 from gaugewatch import RepeatedMedian, repeated_median
 from gaugewatch.core.numeric import siegel_plain
 from gaugewatch.core.numeric.siegel import KERNEL
-from gaugewatch_hil import micropython
 from gaugewatch_hil.bench import print_table
+from gaugewatch_hil.emulator import micropython
 
 WIDTHS = (5, 11, 21, 31, 101, 301, 1001)
 ROUNDS = 7

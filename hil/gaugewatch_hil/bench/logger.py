@@ -9,8 +9,8 @@ from gaugewatch import config
 from gaugewatch.desk.flash import speed
 from gaugewatch.desk.flash.bundle import as_run
 from gaugewatch_hil.bench import print_table
-from gaugewatch_hil.pico.board import Pico
-from gaugewatch_hil.pico.station import Station, noisy_lines
+from gaugewatch_hil.emulator.pico import Pico
+from gaugewatch_hil.rig.station import Station, noisy_lines
 
 _WARM_UP, _ROWS = 120, 100
 _VALUES = "values_every = 10"

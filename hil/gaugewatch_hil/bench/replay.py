@@ -9,8 +9,8 @@ from pathlib import Path
 
 from gaugewatch import _compiled
 from gaugewatch_hil.bench import print_table
-from gaugewatch_hil.bench._recording import write_recording
-from gaugewatch_hil.micropython import SOURCE
+from gaugewatch_hil.bench.tools.recording import write_recording
+from gaugewatch_hil.emulator.micropython import SOURCE
 
 RELEASE = "8e171e4"
 ROWS, CHANNELS = 20_000, 23

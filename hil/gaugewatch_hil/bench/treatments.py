@@ -18,9 +18,9 @@ import numpy as np
 from scipy.stats import wilcoxon
 
 from gaugewatch.core.signal.treatment import KINDS
-from gaugewatch_hil import offline
 from gaugewatch_hil.bench import print_table
-from gaugewatch_hil.bench._models import Fit, quadratic, tree
+from gaugewatch_hil.bench.tools import offline
+from gaugewatch_hil.bench.tools.models import Fit, quadratic, tree
 from gaugewatch_hil.signals import flight
 from gaugewatch_hil.signals.flight import Mask, Series
 

@@ -30,8 +30,8 @@ from gaugewatch.core.models.waveform.blocks import Blocks, frame
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Row
 from gaugewatch.desk.replay.wav import Wav
-from gaugewatch_hil import offline
 from gaugewatch_hil.bench import print_table
+from gaugewatch_hil.bench.tools import offline
 from gaugewatch_hil.signals.boiling import BLOCK, ONSET, RATE, record, restless
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""Real processes, ptys and sockets, on loopback only."""
+"""Plays simulated instruments to a real device, and scores its events. Its own servers listen on loopback only."""
 
 import random
 import socket

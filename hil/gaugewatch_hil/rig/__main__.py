@@ -6,8 +6,7 @@ from pathlib import Path
 
 from gaugewatch.links.broker import parse_url
 from gaugewatch.links.serial_port import open_port
-from gaugewatch_hil import scenarios
-from gaugewatch_hil.rig import wait_for
+from gaugewatch_hil.rig import scenarios, wait_for
 from gaugewatch_hil.rig.play import play, write_config
 from gaugewatch_hil.rig.score import score
 from gaugewatch_hil.rig.subscriber import Subscriber

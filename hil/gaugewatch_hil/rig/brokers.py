@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Self
 
-from gaugewatch_hil.micropython import program
+from gaugewatch_hil.emulator.micropython import program
 from gaugewatch_hil.rig import free_port, listening, wait_for
 from gaugewatch_hil.rig.process import Process
 

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from gaugewatch import cli, config
-from gaugewatch_hil import micropython
+from gaugewatch_hil.emulator import micropython
 from gaugewatch_hil.rig.process import Process, gaugewatch
 
-STAND_INS = Path(__file__).parent.parent / "board"
 # No time server: the rig sends nothing beyond loopback.
 LOGGER_SECTION = '[logger]\nwifi = "rig"\nntp = ""\ngrace = 0\ncommit_every = 0.02\nheap_kb = 8192\n'
 
@@ -29,6 +28,6 @@ def logger(path: Path, heap: str = "1M", build: str = "unix", **options: Any) ->
         link = folder / f"uart{port['uart']}"
         link.unlink(missing_ok=True)
         link.symlink_to(str(port["path"]))
-    environment = os.environ | {"MICROPYPATH": f"lib:{STAND_INS}"}
+    environment = os.environ | {"MICROPYPATH": f"lib:{micropython.STAND_INS}"}
     command = [*(micropython.command(build, heap) or ["micropython"]), "main.py"]
     return Process(command, path.with_suffix(".log"), cwd=folder, env=environment, **options)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gaugewatch.config import load
 from gaugewatch.core import registry
-from gaugewatch_hil.scenarios import Scenario
+from gaugewatch_hil.rig.scenarios import Scenario
 
 
 def write_config(scenario: Scenario, folder: Path, port: str, broker: str, device: str = "rig", mqtt: str = "") -> Path:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from gaugewatch_hil.scenarios import Injected, Scenario
+from gaugewatch_hil.rig.scenarios import Injected, Scenario
 
 # Why an episode of such a kind is no false alarm.
 _HARMLESS = {

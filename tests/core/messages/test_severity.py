@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 
 STATES = ("raised", "cleared")
 LIMITS = {"channel": {"x": {"min": 0, "warn_min": 10, "warn_max": 80, "max": 100}}}

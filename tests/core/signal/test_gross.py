@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gaugewatch.core import checkpoint
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 
 ROWS = np.arange(3000)
 

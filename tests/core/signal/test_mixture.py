@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 
 ROWS = np.arange(60)
 

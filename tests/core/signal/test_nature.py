@@ -9,7 +9,7 @@ from gaugewatch import config
 from gaugewatch.core import checkpoint
 from gaugewatch.core.signal.names import hint_of
 from gaugewatch.errors import UsageError
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 
 ROWS = np.arange(1500)
 random = np.random.default_rng(3)

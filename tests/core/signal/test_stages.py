@@ -12,9 +12,9 @@ from gaugewatch import config
 from gaugewatch._compiled import source_of
 from gaugewatch.core import registry
 from gaugewatch.core.records import Row
-from gaugewatch_hil import micropython as runtimes
-from gaugewatch_hil import offline
-from gaugewatch_hil.offline import lone_sample
+from gaugewatch_hil.bench.tools import offline
+from gaugewatch_hil.bench.tools.offline import lone_sample
+from gaugewatch_hil.emulator import micropython as runtimes
 from support import need
 
 STAGES = [(family, name) for family in ("detectors", "filters") for name in registry.names(family)]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gaugewatch.core.signal.treatment import KINDS, LONGEST
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 
 SECONDS = np.random.default_rng(0).integers(1, 4, 200).cumsum()
 BAD = [60, 100, 101, 140, 170]

@@ -7,8 +7,8 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 
 from gaugewatch import config
 from gaugewatch.desk.flash import board, bundle
-from gaugewatch_hil import micropython
-from gaugewatch_hil.rig.repl import Repl
+from gaugewatch_hil.emulator import micropython
+from gaugewatch_hil.rig.usb import UnixUsb
 from support import need
 
 BASE = 'device = "d"\n[mqtt]\nurl = "mqtt://127.0.0.1"\n[[port]]\nuart = 1\n[logger]\nntp = ""\n'
@@ -87,7 +87,7 @@ def test_through_mpremote_it_replaces_the_code_and_keeps_the_outbox(cli, toml, t
     for name in ("gaugewatch-state/1.seg", "lib/gaugewatch/stale.mpy", "lib/theirs.py", "main.py"):
         (flash / name).parent.mkdir(parents=True, exist_ok=True)
         (flash / name).write_text("before")
-    with Repl(tmp_path / "usb", flash):
+    with UnixUsb(tmp_path / "usb", flash):
         status, _, error = cli("flash", toml(), "--port", tmp_path / "usb")
     assert status == 0, error
     for name, content in bundle.build(config.load(toml())).items():
@@ -101,7 +101,7 @@ def test_through_mpremote_it_replaces_the_code_and_keeps_the_outbox(cli, toml, t
 def test_a_board_with_too_little_heap_is_left_untouched(cli, toml, tmp_path):
     need(micropython.command("unix"), "MicroPython")
     (tmp_path / "board").mkdir()
-    with Repl(tmp_path / "usb", tmp_path / "board", heap="64k"):
+    with UnixUsb(tmp_path / "usb", tmp_path / "board", heap="64k"):
         status, _, error = cli("flash", toml(), "--port", tmp_path / "usb")
     assert (status, "will not fit" in error, list((tmp_path / "board").iterdir())) == (2, True, [])
 

@@ -12,9 +12,9 @@ from gaugewatch import config
 from gaugewatch.core import registry
 from gaugewatch.desk.flash import bundle, names
 from gaugewatch.desk.flash.program import program
-from gaugewatch_hil import offline
-from gaugewatch_hil.pico import kernel
-from gaugewatch_hil.rig.devices import STAND_INS
+from gaugewatch_hil.bench.tools import offline
+from gaugewatch_hil.emulator import kernel
+from gaugewatch_hil.emulator.micropython import STAND_INS
 from support import ROOT
 
 STAGES = {
@@ -104,6 +104,7 @@ def functions_in(paths):
 
 MARKED = """
 from gaugewatch.core.marks import seldom_run
+from gaugewatch.core.registry import build
 
 @seldom_run("tables")
 class Table:
@@ -118,7 +119,7 @@ def total(row):
     return digits(Table().cell(row)) + 7003
 
 def main():
-    print(total(8) + 7004)
+    print(build and total(8) + 7004)
 """
 
 

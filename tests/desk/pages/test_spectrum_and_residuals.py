@@ -11,7 +11,7 @@ from gaugewatch.desk.pages.recording.residuals import Residuals
 from gaugewatch.desk.pages.recording.spectrum import Spectrum
 from gaugewatch.output.cells import About, Cell
 from gaugewatch.output.period import Period
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 from gaugewatch_hil.signals.oxygen import oxygen_uptake
 
 

@@ -6,7 +6,7 @@ import pytest
 from paho.mqtt import publish as paho
 
 from gaugewatch.core.messages.events import topic
-from gaugewatch_hil.micropython import program
+from gaugewatch_hil.emulator.micropython import program
 from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.brokers import Mosquitto
 from gaugewatch_hil.rig.process import Process

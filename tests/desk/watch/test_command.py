@@ -11,7 +11,7 @@ import sys
 import pytest
 import trustme
 
-from gaugewatch_hil.micropython import program
+from gaugewatch_hil.emulator.micropython import program
 from gaugewatch_hil.rig import free_port, wait_for
 from gaugewatch_hil.rig.brokers import Embedded
 from support import ROOT

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from gaugewatch.core import checkpoint
 from gaugewatch.core.models.diagnosis.components import Components
 from gaugewatch.core.models.diagnosis.regression import Regression
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 
 BARE = {"detector": "none", "filter": "none", "stuck": False, "gap": False}
 

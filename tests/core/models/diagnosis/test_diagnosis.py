@@ -11,7 +11,8 @@ from gaugewatch.core.numeric.timestamps import SECOND, iso
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
 from gaugewatch.errors import UsageError
-from gaugewatch_hil import offline, scenarios
+from gaugewatch_hil.bench.tools import offline
+from gaugewatch_hil.rig import scenarios
 from gaugewatch_hil.signals.engine import MODELS, bench, with_fault
 from support import ROOT
 

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from gaugewatch.core import checkpoint
 from gaugewatch.core.models.terms.parser import parse
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 from gaugewatch_hil.signals.engine import bench
 
 ROWS = np.arange(1200)

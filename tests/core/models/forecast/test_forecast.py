@@ -8,7 +8,7 @@ from gaugewatch import config
 from gaugewatch.core import checkpoint
 from gaugewatch.core.numeric.timestamps import parse_time
 from gaugewatch.errors import UsageError
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 
 MINUTES = np.arange(0, 240, 0.5)
 NOISE = np.random.default_rng(0).normal(size=len(MINUTES))

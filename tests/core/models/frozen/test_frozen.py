@@ -12,7 +12,8 @@ from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
 from gaugewatch.desk.fit import model_file, study
 from gaugewatch.desk.fit.history import History
-from gaugewatch_hil import offline, scenarios
+from gaugewatch_hil.bench.tools import offline
+from gaugewatch_hil.rig import scenarios
 from gaugewatch_hil.signals.dam import NOISE, new_year, simulate
 from support import ROOT
 

@@ -11,7 +11,7 @@ from gaugewatch.core.models.waveform.blocks import Blocks, frame
 from gaugewatch.core.numeric.timestamps import parse_time
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.errors import UsageError
-from gaugewatch_hil import scenarios
+from gaugewatch_hil.rig import scenarios
 from gaugewatch_hil.signals.boiling import record
 
 LEARN = 60

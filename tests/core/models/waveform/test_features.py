@@ -7,7 +7,7 @@ from scipy import signal, stats
 
 from gaugewatch.core.models.waveform import FEATURES
 from gaugewatch.core.models.waveform.features import Features
-from gaugewatch_hil import micropython
+from gaugewatch_hil.emulator import micropython
 from gaugewatch_hil.signals.boiling import record
 from support import need
 

@@ -5,7 +5,7 @@ import pytest
 
 from gaugewatch import config
 from gaugewatch.errors import UsageError
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 
 
 def run(values, seconds=None, **options):

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gaugewatch.core.signal.detectors.spike import Spike
-from gaugewatch_hil import offline
-from gaugewatch_hil.offline import lone_sample
+from gaugewatch_hil.bench.tools import offline
+from gaugewatch_hil.bench.tools.offline import lone_sample
 from gaugewatch_hil.signals import flight
 from gaugewatch_hil.signals.oxygen import oxygen_uptake
 

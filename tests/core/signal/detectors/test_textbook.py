@@ -8,7 +8,7 @@ from statsmodels.api import OLS
 
 from gaugewatch.core import registry
 from gaugewatch.core.signal.detectors.clusters import three_means
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 
 NAMES = [name for name in registry.names("detectors") if name != "spike"]
 ROWS = np.arange(400)

@@ -3,7 +3,7 @@ import pytest
 
 from gaugewatch.core import registry
 from gaugewatch.core.records import Row
-from gaugewatch_hil.offline import lone_sample
+from gaugewatch_hil.bench.tools.offline import lone_sample
 
 
 @pytest.fixture

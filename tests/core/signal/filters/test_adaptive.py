@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from gaugewatch.core.signal.filters.adaptive import REACH, RECENT, Adaptive
 from gaugewatch.core.signal.noise import UNKNOWN
-from gaugewatch_hil import offline
+from gaugewatch_hil.bench.tools import offline
 from gaugewatch_hil.signals.oxygen import oxygen_uptake
 
 ROWS = np.arange(300)

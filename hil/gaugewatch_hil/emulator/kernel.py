@@ -8,8 +8,7 @@ from pathlib import Path
 
 from gaugewatch.core.signal.filters import kalman_modes
 from gaugewatch.desk.flash import bundle
-from gaugewatch_hil import micropython
-from gaugewatch_hil.pico import build
+from gaugewatch_hil.emulator import build, micropython
 
 SOURCES = micropython.SOURCE.parent / "firmware_shim/kernel"
 BUILT_FROM = SOURCES / "built-from.txt"

@@ -20,6 +20,7 @@ import gaugewatch
 
 SOURCE = Path(gaugewatch.__file__).parent.parent
 WASM = Path(".runtimes/node_modules/@micropython/micropython-webassembly-pyscript")
+STAND_INS = Path(__file__).with_name("unix")
 BUILDS = ("unix", "ulab", "float32")
 
 

@@ -3,7 +3,7 @@
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.desk.fit import model_file, study
 from gaugewatch.desk.fit.history import History
-from gaugewatch_hil.scenarios import Injected, Scenario
+from gaugewatch_hil.rig.scenarios import Injected, Scenario
 from gaugewatch_hil.signals.dam import NOISE, new_year, simulate
 
 DAY = 86_400

@@ -12,13 +12,13 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
-from gaugewatch_hil import micropython
+from gaugewatch_hil.emulator import micropython
 
 HERE = Path(__file__).parent
 CACHE = micropython.SOURCE.parent / ".runtimes/pico"
 MICROPYTHON = CACHE / "sources/micropython"
-FIRMWARE, BOOT_ROM = CACHE / "firmware/firmware.bin", CACHE / "emulator/bootrom.bin"
-EMULATOR = CACHE / "emulator/main.mjs"
+FIRMWARE, BOOT_ROM = CACHE / "firmware/firmware.bin", CACHE / "chip/bootrom.bin"
+EMULATOR = CACHE / "chip/main.mjs"
 _SUITE = "trixie"
 _KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg"
 _NODE_PACKAGES = ("rp2040js@1.4.3", "node-api-headers@1")
@@ -85,7 +85,7 @@ def _compile_firmware(folder: Path) -> None:
 def _install_emulator(folder: Path) -> None:
     from rp2040py.device.bootrom import BOOTROM_B1
 
-    shutil.copytree(HERE / "emulator", folder, dirs_exist_ok=True)
+    shutil.copytree(HERE / "chip", folder, dirs_exist_ok=True)
     run(micropython.program("npm"), "install", "--no-save", "--ignore-scripts", "--prefix", folder, *_NODE_PACKAGES)
     headers = folder / "node_modules/node-api-headers/include"
     run("cc", "-O2", "-Wall", "-shared", "-fPIC", f"-I{headers}", "thumb.c", "-o", "thumb.node", folder=folder)
@@ -111,7 +111,7 @@ def is_built() -> bool:
 def main() -> None:
     _make("sources", _fetch_sources, _SUITE)
     _make("firmware", _compile_firmware, _SUITE)
-    _make("emulator", _install_emulator, _NODE_PACKAGES)
+    _make("chip", _install_emulator, _NODE_PACKAGES)
 
 
 if __name__ == "__main__":

@@ -11,8 +11,7 @@ from typing import Any
 
 from gaugewatch.errors import Failure, UsageError, require
 from gaugewatch.output.wording import describe, when
-from gaugewatch_hil import practice, scenarios
-from gaugewatch_hil.rig import wait_for
+from gaugewatch_hil.rig import practice, scenarios, wait_for
 from gaugewatch_hil.rig.brokers import Embedded
 from gaugewatch_hil.rig.play import count_readings, play, write_config
 from gaugewatch_hil.rig.process import gaugewatch

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaugewatch_hil.scenarios import Injected, Scenario
+from gaugewatch_hil.rig.scenarios import Injected, Scenario
 
 START = 1_772_360_100  # 2026-03-01T10:15:00Z
 BREATHS = 600

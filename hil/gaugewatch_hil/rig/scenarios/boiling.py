@@ -1,7 +1,7 @@
 """An acoustic sensor on a coolant loop, sampled at 100 kHz, as local boiling sets in."""
 
 from gaugewatch.core.models.waveform.blocks import frame
-from gaugewatch_hil.scenarios import Injected, Scenario
+from gaugewatch_hil.rig.scenarios import Injected, Scenario
 from gaugewatch_hil.signals.boiling import BLOCK, RATE, record
 
 BLOCKS, LOST, ONSET = 600, 220, 300

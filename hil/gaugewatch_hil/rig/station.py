@@ -9,7 +9,7 @@ from typing import Any
 
 from gaugewatch import cli
 from gaugewatch.desk.flash import bundle
-from gaugewatch_hil.pico.board import Pico
+from gaugewatch_hil.emulator.pico import Pico
 from gaugewatch_hil.rig.brokers import Mosquitto
 from gaugewatch_hil.rig.subscriber import Subscriber
 

@@ -14,7 +14,7 @@ from typing import Any
 from gaugewatch.errors import Failure, UsageError
 from gaugewatch.output.wording import printable
 from gaugewatch_hil.rig.inbox import Inbox
-from gaugewatch_hil.scenarios import Scenario
+from gaugewatch_hil.rig.scenarios import Scenario
 
 _FOR_THE_FLUSH = 3  # seconds: pyserial discards its input just after opening, but `cat` never does
 

@@ -1,6 +1,6 @@
 """An engine test bench whose torque sensor drifts. Every model that uses it objects, and it alone is named."""
 
-from gaugewatch_hil.scenarios import Injected, Scenario
+from gaugewatch_hil.rig.scenarios import Injected, Scenario
 from gaugewatch_hil.signals import engine
 
 _CHANNELS = {"M": "Nm", "IMEP": "bar", "air": "kg/h", "gas": "kg/h", "p2": "bar", "p3": "bar", "T2": "degC", "N": "rpm"}

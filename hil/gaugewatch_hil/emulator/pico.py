@@ -9,8 +9,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Self
 
-from gaugewatch_hil import micropython
-from gaugewatch_hil.pico import build
+from gaugewatch_hil.emulator import build, micropython
 
 CYCLES_A_SECOND = 125_000_000
 _FLASH_BYTES, _BLOCK, _BLOCKS = 2 << 20, 4096, 212
