@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from gaugewatch.core.models.terms.parser import outline
 from gaugewatch.desk.flash import heap, parts
-from gaugewatch.desk.flash.linker import ON_DEMAND, source_of
+from gaugewatch.desk.flash.linker import ON_DEMAND, source_of, unmarked
 from gaugewatch.desk.flash.program import program
 from gaugewatch.errors import Failure, UsageError, require
 from gaugewatch.links import broker
@@ -32,7 +32,7 @@ SETTINGS_FILE = "gaugewatch.json"
 NATIVE = Path(__file__).with_name("gaugewatch_rp2040.mpy")  # beside `lib`, since native code cannot be frozen
 # The public API, which the logger itself does not load.
 _NUMERIC = ("siegel", "siegel_plain", "siegel_ulab", "order", "ring", "backend")
-_PUBLIC = ["gaugewatch", "gaugewatch.core", "gaugewatch.core.marks", "gaugewatch.core.numeric"]
+_PUBLIC = ["gaugewatch", "gaugewatch.core", "gaugewatch.core.numeric"]
 _PUBLIC += [f"gaugewatch.core.numeric.{name}" for name in _NUMERIC]
 _MAIN = b"import gc\n\ngc.collect()\nfree = gc.mem_free()\nimport gaugewatch_board\n\ngaugewatch_board.main(free)\n"
 _MANIFEST = """# To freeze gaugewatch into the firmware: make BOARD=... FROZEN_MANIFEST=/path/to/this/manifest.py
@@ -60,7 +60,8 @@ def _code(settings: "Settings") -> dict[str, bytes]:
     sources[f"{ON_DEMAND}/__init__"] = ""
     for module in _PUBLIC:
         path = Path(source_of(module) or "")
-        sources[module.replace(".", "/") + "/__init__" * (path.stem == "__init__")] = path.read_text(encoding="utf-8")
+        name = module.replace(".", "/") + "/__init__" * (path.stem == "__init__")
+        sources[name] = unmarked(path.read_text(encoding="utf-8"))
     return dict(_compile(name, source) for name, source in sources.items()) | data | {NATIVE.name: NATIVE.read_bytes()}
 
 

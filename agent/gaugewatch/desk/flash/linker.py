@@ -34,10 +34,7 @@ def source_of(module: str) -> Path | None:
 
 
 class _Strip(ast.NodeTransformer):
-    """Removes what only the type checker, the reader or the builds need."""
-
-    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST:
-        return ast.Pass() if node.module == _MARKS else node
+    """Removes what only the type checker, the reader or the host needs."""
 
     def visit_If(self, node: ast.If) -> ast.AST:
         return ast.Pass() if ast.unparse(node.test) in _HOST_ONLY and not node.orelse else self.generic_visit(node)
@@ -63,6 +60,7 @@ def _take_marks(tree: ast.Module) -> dict[str, str]:
     """Takes the decorators of `core.marks` off. Returns the page of each function that is `seldom_run`."""
     imports = [node for node in tree.body if isinstance(node, ast.ImportFrom) and node.module == _MARKS]
     marks = {alias.name for node in imports for alias in node.names}
+    tree.body = [node for node in tree.body if node not in imports]
 
     def page_of(node: ast.FunctionDef | ast.ClassDef) -> str:
         page = ""
@@ -83,6 +81,13 @@ def _take_marks(tree: ast.Module) -> dict[str, str]:
             methods = [node for node in top.body if isinstance(node, ast.FunctionDef)]
             pages |= {f"{top.name}.{method.name}": page_of(method) or of_class for method in methods}
     return {name: page for name, page in pages.items() if page}
+
+
+def unmarked(source: str) -> str:
+    """For a module that a board gets as it is."""
+    tree = ast.parse(source)
+    _take_marks(tree)
+    return ast.unparse(tree)
 
 
 def bound(node: ast.AST) -> Iterator[str]:
