@@ -46,7 +46,7 @@ def _size_of_code() -> int:
     return size
 
 
-class Room:
+class HeapBudget:
     """Admits the channels that the config names, and as many others as fit by the figures of `flash`."""
 
     def __init__(self, needs: "HeapNeeds", free: int, ports: "list[Port]") -> None:
@@ -64,11 +64,11 @@ class Room:
         self._others += 1
         return True
 
-    def for_windows(self) -> int:
+    def bytes_for_windows(self) -> int:
         """The bytes that learned models may take for their points."""
         return self._spare(self._others) + self._needs["window"] * (len(self._needs["named"]) + self._others)
 
-    def is_pressed(self) -> bool:
+    def is_overloaded(self) -> bool:
         return any([port.is_piling_up() for port in self._ports])
 
     def _spare(self, others: int) -> int:

@@ -11,7 +11,7 @@ from gaugewatch.core.messages.status import Reporter
 from gaugewatch.core.numeric.timestamps import HOUR, SECOND
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch_board.clock import Clock
-from gaugewatch_board.heap import Room, tidy_heap
+from gaugewatch_board.heap import HeapBudget, tidy_heap
 from gaugewatch_board.network_io import Resolver, Wifi
 from gaugewatch_board.pages import age_pages, drop_pages, make_room, size_of_pages
 from gaugewatch_board.publisher import Publisher
@@ -50,7 +50,10 @@ class Logger:
         self._clock = Clock(settings["built"], options["ntp"], resolver)
         self._events: list[Event] = []
         self._pipeline = Pipeline(settings, self._events.append, self._on_row, self._on_notice)
-        self._pipeline.sliced, self._pipeline.roster.room = True, Room(settings["heap"], free_heap, self._ports)
+        self._pipeline.sliced, self._pipeline.channel_table.heap_budget = (
+            True,
+            HeapBudget(settings["heap"], free_heap, self._ports),
+        )
         self._storage = Storage(settings, self._pipeline, self._ports)
         mqtt, device, outbox = settings["mqtt"], settings["device"], self._storage.outbox
         self._publisher = Publisher(mqtt, device, outbox, resolver)
@@ -232,7 +235,7 @@ class Logger:
         if now >= self._age_at:
             self._age_at = now + _TIDY_EVERY
             age_pages()
-        waiting = sum([len(source.rows) for source in self._pipeline.roster.sources.values()])
+        waiting = sum([len(source.rows) for source in self._pipeline.channel_table.sources.values()])
         if tidy_heap(self._is_growing()) < _NEARLY_FULL and waiting > _SETTLING and not self._has_long_work():
             self._pipeline.decide()  # a channel that is seldom read can hold back 72 rows of the others
         self._reporter.gauges["heap"] = gc.mem_alloc() - size_of_pages()
@@ -245,7 +248,7 @@ class Logger:
     @seldom_run("tick")
     def _tick(self, now: int) -> None:
         self._tick_at = now + SECOND
-        wall, refused = self._clock.wall(now), self._pipeline.roster.refused
+        wall, refused = self._clock.wall(now), self._pipeline.channel_table.refused
         changes = self._remote.step(now, wall) if self._remote else {}
         for port in () if self._has_long_work() else self._ports:
             port.check_health(port.stepped)

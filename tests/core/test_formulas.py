@@ -4,8 +4,8 @@ import pytest
 from gaugewatch import config
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
+from gaugewatch.core.reconfigure import transfer_state
 from gaugewatch.core.records import Reading
-from gaugewatch.core.succession import succeed
 from gaugewatch.errors import UsageError
 from gaugewatch_hil.bench.tools import offline
 
@@ -99,7 +99,7 @@ def test_a_new_formula_starts_afresh():
     for row, values in enumerate(zip(noise(0, 10, 800), noise(1, 20, 800), strict=True)):
         if row == 400:
             old, tables = pipeline, {"channel": {"r": {"formula": "100 * b / a"}}}
-            succeed(
+            transfer_state(
                 old, pipeline := Pipeline(config.settings_from(tables | port), events.append), {"port1": "port1"}, 0
             )
         pipeline.feed("port1", Reading(("a", "b"), values), row * SECOND)

@@ -5,10 +5,10 @@ import pytest
 
 from gaugewatch import config
 from gaugewatch.core import checkpoint
+from gaugewatch.core.channel_table import MAX_CHANNELS
 from gaugewatch.core.messages.events import encode, topic
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
-from gaugewatch.core.roster import MAX_CHANNELS
 from gaugewatch_hil.bench.tools import offline
 
 

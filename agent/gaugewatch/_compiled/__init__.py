@@ -11,7 +11,7 @@ from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleS
 PLAIN = "GAUGEWATCH_PLAIN"  # the environment variable that turns it off, also for the install
 # `core.stage` is not among them: compiled code would not see the class attributes that a subclass overrides.
 _PACKAGES = {
-    "core": "channel pipeline records roster source",
+    "core": "channel pipeline records channel_table source",
     "core.numeric": "cadence limits linalg ring timestamps",
     "core.signal": "checks gross mixture nature noise resolution track",
     "core.signal.detectors": "shapes spike suspect",

@@ -18,8 +18,8 @@ from gaugewatch.core.commands import Commands
 from gaugewatch.core.messages.status import Reporter
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
+from gaugewatch.core.reconfigure import new_names, transfer_state
 from gaugewatch.core.records import Row
-from gaugewatch.core.succession import new_names, succeed
 from gaugewatch.errors import Failure, UsageError, did_you_mean
 from gaugewatch.links import broker
 from gaugewatch.output.wording import printable
@@ -144,14 +144,14 @@ class Agent:
             self._pass_on_changes(changes, commands)
             if commands:
                 commands.done, commands.refused = self._commands.done, self._commands.refused
-        succeed(self._pipeline, pipeline, links.names, clock.wall())
+        transfer_state(self._pipeline, pipeline, links.names, clock.wall())
         self._store.max_events = settings["store"]["max_events"]
         if settings["store"]["readings_mb"] != self._settings["store"]["readings_mb"]:
             self._store.archive.budget = int(settings["store"]["readings_mb"] * 1e6)
         self._store.archive.forget_layouts()
         reporter = self._reporter
         self._adopt(settings, pipeline, links, commands)
-        self._reporter.go_on_from(reporter)
+        self._reporter.continue_from(reporter)
         self._reload_problem, self._known_channels = "", len(pipeline.channels)
         self._save_all(clock.steady())
         log.info("reloaded the config")

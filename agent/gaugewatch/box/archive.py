@@ -72,7 +72,7 @@ class Archive:
 
     def hold(self, pipeline: Pipeline) -> None:
         if self.budget:
-            self._held = [self._line(row) for source in pipeline.roster.sources.values() for row in source.rows]
+            self._held = [self._line(row) for source in pipeline.channel_table.sources.values() for row in source.rows]
 
     def dirty(self) -> bool:
         return bool(self.lines) or self._held != self._stored_held

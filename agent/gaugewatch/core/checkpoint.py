@@ -1,4 +1,4 @@
-"""What a pipeline takes over a restart, as JSON data. It comes in two parts, which are stored at different paces."""
+"""The state that survives a restart, as JSON data. It has two parts, which are stored at different intervals."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def episode_state(pipeline: "Pipeline", lazily: bool = False, commands: "Command
 
     `lazily`, each channel has a function in the place of its state: a board has no room for all at once.
     """
-    episodes = dict(pipeline.roster.awaited)
+    episodes = dict(pipeline.channel_table.saved_states)
     for name, channel in pipeline.channels.items():
         if channel.episodes.standing:
             episodes[name] = channel.state if lazily else channel.state()  # type: ignore[assignment]
@@ -46,7 +46,7 @@ def learned_state(pipeline: "Pipeline") -> "LearnedState":
     """The channels that each port has, and the models. Large, and to be stored now and then."""
     columns = [
         (channel.name, source.name, column, channel.unit, channel.stuck.rest if channel.stuck else None)
-        for source in pipeline.roster.sources.values()
+        for source in pipeline.channel_table.sources.values()
         for column, channel in source.active().items()
     ]
     models = [(spec["type"], model.state()) for spec, model in zip(pipeline.settings["models"], pipeline.models)]
@@ -59,16 +59,16 @@ def restore(pipeline: "Pipeline", state: "EpisodeState | LearnedState") -> None:
     if state["v"] != VERSION:
         raise ValueError("checkpoint has version %s; this release reads %d" % (state["v"], VERSION))
     if "channels" in state:
-        pipeline.roster.awaited.update(state["channels"])
+        pipeline.channel_table.saved_states.update(state["channels"])
         return
     habits = state.get("habits", {})
     ports = [port["name"] for port in pipeline.settings["ports"]]
     # A port that stays away can then be reported, and a name that two ports share goes to the one that had it.
     known = [entry for entry in state["columns"] if entry[1] in ports]
     for _, port, column, unit, rest in [e for e in known if e[0] == e[2]] + [e for e in known if e[0] != e[2]]:
-        source = pipeline.roster.source(port)
+        source = pipeline.channel_table.source(port)
         source.names = tuple([entry[2] for entry in known if entry[1] == port])
-        channel = pipeline.roster.channel_of(source, column, {column: unit})
+        channel = pipeline.channel_table.channel_of(source, column, {column: unit})
         if channel and channel.stuck:
             channel.stuck.rest = rest
         if channel and channel.name in habits and not channel.episodes.standing:  # the episodes have newer ones

@@ -1,6 +1,6 @@
 """Signed commands from the desk: accept a channel, change its limits, or mute it.
 
-A command must quote the device's ticket, a random word that is published in the status and drawn anew after each
+A command must quote the device's ticket, a random nonce that is published in the status and renewed after each
 command and at each start. So no command works twice, and that needs neither a stored counter nor a true clock.
 
 A command's body has `v`, `device`, `ticket`, `channel` and `do`, which is "accept", "limits" or "mute". "limits" adds
@@ -45,23 +45,23 @@ _TICKET_LIFE = HOUR  # a command that someone has held back is of no use after t
 class Commands:
     """When one is `done`, the shell stores the `changes`, the episodes and the models before it sends the answer."""
 
-    def __init__(self, key: str, device: str, pipeline: "Pipeline", tell: "Callable[[str], None]") -> None:
+    def __init__(self, key: str, device: str, pipeline: "Pipeline", log: "Callable[[str], None]") -> None:
         self.done = self.refused = 0
         self.changes: Changes = {"limits": {}, "muted": {}}
-        self._key, self._device, self._pipeline, self._tell = key.encode(), device, pipeline, tell
+        self._key, self._device, self._pipeline, self._log = key.encode(), device, pipeline, log
         self._ticket, self._ticket_ends = "", 0
         self._mutes_end: dict[str, int] = {}  # on the steady clock, which ends them even if the wall clock is behind
 
     @seldom_run("command")
     def restore(self, changes: "Changes") -> None:
-        """Limits that have been edited in the config since are the later word."""
+        """A limit that has since been edited in the config overrides the one set by command."""
         self.changes["muted"] = changes["muted"]
         for name, changed in changes["limits"].items():
             kept = {key: entry for key, entry in changed.items() if entry[1] == self._fingerprint(name, key)}
             kept = {} if disorder(self._in_force(name, kept)) else kept
             if len(kept) < len(changed):
                 lost = ", ".join([key for key in changed if key not in kept])
-                self._tell("%s: the config has changed, and replaces the %s that was set by command" % (name, lost))
+                self._log("%s: the config has changed, and replaces the %s that was set by command" % (name, lost))
             if kept:
                 self._apply(name, kept)
 
@@ -72,23 +72,23 @@ class Commands:
     def status(self, now: int, wall: int) -> "dict[str, Any]":
         """The fields for the status. Call it once a second: it also ends tickets and mutes."""
         if now >= self._ticket_ends:
-            self._draw_ticket(now)
+            self._new_ticket(now)
         muted = self.changes["muted"]
         for name, (until, seconds) in list(muted.items()):
             if wall >= until * SECOND or now >= self._mutes_end.setdefault(name, now + seconds * SECOND):
                 del muted[name]
         return {
             "commands": {"done": self.done, "refused": self.refused, "ticket": self._ticket},
-            "limits": {name: self._pipeline.roster.changed_limits[name] for name in self.changes["limits"]},
+            "limits": {name: self._pipeline.channel_table.changed_limits[name] for name in self.changes["limits"]},
             "muted": {name: iso(entry[0] * SECOND) for name, entry in muted.items()},
         }
 
-    def take(self, payload: bytes, now: int, wall: int, obstacle: str = "") -> bytes:
-        """Returns the answer. `obstacle` says why nothing can be stored, if so."""
+    def take(self, payload: bytes, now: int, wall: int, store_problem: str = "") -> bytes:
+        """Returns the answer. `store_problem` says why nothing can be stored, if so."""
         outcome, text = "refused", "it has no signature"
         try:
             if is_signed(self._key, COMMAND, payload):
-                outcome, text = self._obey(json.loads(body_of(payload)), now, wall, obstacle)
+                outcome, text = self._execute(json.loads(body_of(payload)), now, wall, store_problem)
             elif signature_of(payload):
                 text = "its signature is wrong"
         except ValueError as error:
@@ -97,26 +97,26 @@ class Commands:
             text = "it is not a command that this release knows"
         if outcome == "done":
             self.done += 1
-            self._tell("by command: " + text)
+            self._log("by command: " + text)
         elif text:
             self.refused += 1
             if self.refused < 10 or not self.refused & (self.refused - 1):  # a flood must not fill the log
-                self._tell("refused a command (%d so far): %s" % (self.refused, text))
+                self._log("refused a command (%d so far): %s" % (self.refused, text))
         answer = {"v": VERSION, "device": self._device, "to": signature_of(payload), "ticket": self._ticket}
         return sign(self._key, ANSWER, dict(answer, outcome=outcome, text=text))
 
-    def _draw_ticket(self, now: int) -> None:
+    def _new_ticket(self, now: int) -> None:
         self._ticket, self._ticket_ends = hexlify(urandom(12)).decode(), now + _TICKET_LIFE
 
-    def _obey(self, command: "dict[str, Any]", now: int, wall: int, obstacle: str) -> "tuple[str, str]":
+    def _execute(self, command: "dict[str, Any]", now: int, wall: int, store_problem: str) -> "tuple[str, str]":
         if command["device"] != self._device:
             raise ValueError("it is for another device")
         if not self._ticket or command["ticket"] != self._ticket:
             # With none at all, the desk only asks for it, having found no status.
             return "stale", "its ticket is not the present one, so it may be a replay" if command["ticket"] else ""
-        self._draw_ticket(now)
-        if obstacle:
-            raise ValueError("it would not survive a restart: " + obstacle)
+        self._new_ticket(now)
+        if store_problem:
+            raise ValueError("it would not survive a restart: " + store_problem)
         name, action = command["channel"], command["do"]
         if command["v"] != VERSION or action not in ("accept", "limits", "mute"):
             raise KeyError(action)
@@ -131,20 +131,20 @@ class Commands:
         return "done", "%s: its present behaviour is the new normal" % name
 
     def _in_force(self, name: str, changed: "dict[str, tuple[float | None, str]]") -> "dict[str, float]":
-        options: Any = self._pipeline.roster.options_of(name)
+        options: Any = self._pipeline.channel_table.options_of(name)
         limits = {key: changed[key][0] if key in changed else options.get(key) for key in LIMITS}
         return {key: value for key, value in limits.items() if value is not None}
 
     def _fingerprint(self, name: str, key: str) -> str:
-        """With the calibration, since a limit means something else under another. Text, as floats may be rounded."""
-        options: Any = self._pipeline.roster.options_of(name)
+        """The config's limit and the calibration on which its meaning depends. As text, since floats may be rounded."""
+        options: Any = self._pipeline.channel_table.options_of(name)
         return " ".join(["%.7g" % options[each] if each in options else "-" for each in (key, "gain", "offset")])
 
     def _apply(self, name: str, changed: "dict[str, tuple[float | None, str]]") -> None:
         self.changes["limits"][name] = changed
         if not changed:
             del self.changes["limits"][name]
-        self._pipeline.roster.change_limits(name, self._in_force(name, changed))
+        self._pipeline.channel_table.change_limits(name, self._in_force(name, changed))
 
     def _change_limits(self, name: str, wanted: "dict[str, float | None] | None") -> str:
         """None for a limit removes it, and None for all goes back to the config."""

@@ -5,16 +5,16 @@ from gaugewatch.core.records import NAN, Sample, has_reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from gaugewatch.core.channel_table import ChannelTable
     from gaugewatch.core.models.terms.builder import Outline
     from gaugewatch.core.records import Row
-    from gaugewatch.core.roster import Roster
     from gaugewatch.core.source import Source
 
 # How old a value may be, in steps between readings. Lines of one port that lie further apart belong to different
 # rounds, and the sooner if a round usually takes only a moment. Another port keeps its own time, so its latest value
 # holds until the next is overdue.
 _SAME_ROUND, _SAME_BURST, _OVERDUE = 0.75, 0.4, 1.5
-_LONGER = 1.1  # the most by which a step counts as longer than the last: a lost line must not pass for the rate
+_MAX_STEP_GROWTH = 1.1  # per step, so that a lost line is not taken for a slower rate
 
 
 class _Input:
@@ -29,8 +29,11 @@ class _Input:
         if has_reading(sample):
             self.clock = sample.row.clock
             if self.at is not None and now > self.at and not sample.has("gap"):
-                self.step = min(now - self.at, int(_LONGER * self.step) + 1) if self._steps > 1 else now - self.at
-                self._steps += self._steps < 2
+                self.step = (
+                    min(now - self.at, int(_MAX_STEP_GROWTH * self.step) + 1) if self._steps > 1 else now - self.at
+                )
+                if self._steps < 2:
+                    self._steps += 1
             self.value, self.at, self.fresh = sample.value if sample.usable else NAN, now, True
 
 
@@ -43,15 +46,15 @@ class Formula:
     def __init__(self, column: str, outline: "Outline") -> None:
         self._column, self._term = column, build(outline)
         self.needs = self._term.channels
-        self._round = _SAME_ROUND  # how long one usually takes, in steps
+        self._round_length = _SAME_ROUND  # how long one usually takes, in steps
         self._inputs = {name: _Input() for name in self.needs}
 
-    def add_to(self, row: "Row", source: "Source", roster: "Roster") -> None:
+    def add_to(self, row: "Row", source: "Source", channel_table: "ChannelTable") -> None:
         """Call it when the row's samples have had their checks."""
-        inputs, present, again = self._inputs, 0, False
+        inputs, present, repeated = self._inputs, 0, False
         for sample in row.samples:
             if sample.channel.name in inputs:
-                again = again or inputs[sample.channel.name].fresh
+                repeated = repeated or inputs[sample.channel.name].fresh
                 inputs[sample.channel.name].take(sample)
                 present += 1
         own = [each for each in inputs.values() if each.port == row.source]
@@ -62,12 +65,12 @@ class Formula:
         ages = [abs(row.steady_time() - (each.at or 0)) for each in own]
         spread = max(ages) / (max([each.step for each in own]) or 1)
         if all([each.fresh for each in own]) and spread <= (
-            _SAME_BURST if 2 * self._round < _SAME_BURST else _SAME_ROUND
+            _SAME_BURST if 2 * self._round_length < _SAME_BURST else _SAME_ROUND
         ):
-            self._round += (spread - self._round) / 4
-            self._push(self._value(row, own), row, source, roster)
-        elif present == len(own) or (again and any([age > _OVERDUE * each.step for age, each in zip(ages, own)])):
-            self._push(NAN, row, source, roster)  # rows with the same columns all get the channel
+            self._round_length += (spread - self._round_length) / 4
+            self._push(self._value(row, own), row, source, channel_table)
+        elif present == len(own) or (repeated and any([age > _OVERDUE * each.step for age, each in zip(ages, own)])):
+            self._push(NAN, row, source, channel_table)  # rows with the same columns all get the channel
 
     def _value(self, row: "Row", own: "list[_Input]") -> float:
         values = {}
@@ -76,10 +79,10 @@ class Formula:
                 values[name], each.fresh = each.value, False
         return self._term.value(values, row.time)
 
-    def _push(self, value: float, row: "Row", source: "Source", roster: "Roster") -> None:
-        channel = roster.channel_of(source, self._column, None)
+    def _push(self, value: float, row: "Row", source: "Source", channel_table: "ChannelTable") -> None:
+        channel = channel_table.channel_of(source, self._column, None)
         if channel:
-            source.saw(self._column)
+            source.mark_seen(self._column)
             sample = Sample(channel, row, row.samples[0].t, value)
             row.samples.append(sample)
             row.unsettled += 1

@@ -1,11 +1,11 @@
 """The pipeline that every shell drives: readings in, events and finished rows out."""
 
 from gaugewatch.core import registry
+from gaugewatch.core.channel_table import ChannelTable
 from gaugewatch.core.formulas import Formula
 from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.messages.events import SEVERITIES
 from gaugewatch.core.records import NAN, Row, Sample
-from gaugewatch.core.roster import Roster
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -44,18 +44,18 @@ class Pipeline:
         self.unfinished: Iterator[object] | None = None
         self.models: list[Model] = [registry.build("models", spec) for spec in settings["models"]]
         self.formulas = [Formula(*entry) for entry in settings["formulas"]]
-        self.roster = Roster(settings, self.models, on_event, on_notice)
-        self.channels = self.roster.channels
+        self.channel_table = ChannelTable(settings, self.models, on_event, on_notice)
+        self.channels = self.channel_table.channels
         for model in self.models:
-            model.context = self.roster
+            model.context = self.channel_table
 
     def feed(self, port: str, reading: "Reading", clock: int, received: "int | None" = None) -> None:
         """Take a reading that arrived at the steady time `clock` and, on a live port, the wall time `received`."""
         while self.unfinished:
             self.work()
-        source = self.roster.source(port)
+        source = self.channel_table.source(port)
         if reading.names is not source.names:
-            self.roster.lay_out(source, reading)
+            self.channel_table.map_columns(source, reading)
         row = Row(port, reading.time, clock - reading.age, None if received is None else received - reading.age)
         t = source.advance(reading.time)
         row.samples = [Sample(channel, row, t, raw) for channel, raw in zip(source.layout, reading.values) if channel]
@@ -66,8 +66,8 @@ class Pipeline:
         for sample in row.samples:
             sample.channel.push(sample)
         for formula in self.formulas:
-            formula.add_to(row, source, self.roster)
-        if len(source.rows) > source.patience:
+            formula.add_to(row, source, self.channel_table)
+        if len(source.rows) > source.max_pending_rows:
             for sample in source.rows[0].samples:
                 if sample.channel.holds(sample):
                     sample.channel.flush()
@@ -81,12 +81,12 @@ class Pipeline:
         for _ in self.unfinished or ():
             return
         self.unfinished = None
-        for source in self.roster.sources.values():
+        for source in self.channel_table.sources.values():
             self._release(source)
 
     def decide(self, port: "str | None" = None) -> None:
         """Settle what is held, of one port or of all. On a board, work may be left `unfinished`."""
-        for source in self.roster.sources.values():
+        for source in self.channel_table.sources.values():
             if port in (None, source.name):
                 for channel in source.channels.values():
                     channel.flush()
@@ -101,13 +101,13 @@ class Pipeline:
     @seldom_run("trouble")
     def note_loss(self, port: str) -> None:
         """Readings were lost, and nobody knows how many. Without times of their own, the next would seem to jump."""
-        if self.roster.source(port).skip():
+        if self.channel_table.source(port).insert_pause():
             self.decide(port)
 
     @seldom_run("trouble")
     def report_outage(self, port: str, cause: str, clock: int, received: int) -> None:
         """Raise `gap` on a port's channels without waiting for the next reading, which may never come."""
-        source = self.roster.source(port)
+        source = self.channel_table.source(port)
         self.decide(port)
         while self.unfinished:
             self.work()
@@ -133,7 +133,7 @@ class Pipeline:
         return {name: list(ch.episodes.standing) for name, ch in self.channels.items() if ch.episodes.standing}
 
     def severities(self) -> "dict[str, list[str]]":
-        """Of the same, in the same order."""
+        """The severities of what `standing` gives, in the same order."""
         standing = {name: self.channels[name].episodes.standing for name in self.standing()}
         return {name: [SEVERITIES[episode.rank] for episode in standing[name].values()] for name in standing}
 
@@ -177,7 +177,7 @@ class Pipeline:
             for model in self.models if row.samples else ():
                 steps = model.update(row)
                 if steps:
-                    self.unfinished = self._go_on(steps, model, row)
+                    self.unfinished = self._remaining_steps(steps, model, row)
                     break
             else:
                 self._finish(row)
@@ -190,7 +190,7 @@ class Pipeline:
                     pass
                 self.unfinished = None
 
-    def _go_on(self, steps: "Iterator[object]", model: "Model", row: Row) -> "Iterator[object]":
+    def _remaining_steps(self, steps: "Iterator[object]", model: "Model", row: Row) -> "Iterator[object]":
         yield from steps
         for later in self.models[self.models.index(model) + 1 :]:
             yield from later.update(row) or ()

@@ -6,7 +6,7 @@ if TYPE_CHECKING:
 
     from gaugewatch.core.settings import Method
 
-# The room of each family, whose `REGISTRY` lists the methods.
+# The package of each family, whose `REGISTRY` lists the methods.
 FAMILIES = {"protocols": "protocols", "detectors": "signal.detectors", "filters": "signal.filters", "models": "models"}
 
 

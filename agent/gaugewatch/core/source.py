@@ -21,22 +21,22 @@ class Source:
         self.channels: dict[str, Channel] = {}
         self.names: tuple[str, ...] = ()
         self.layout: list[Channel | None] = []
-        self.refused = 0  # columns of the layout that found no room
+        self.refused = 0  # columns of the layout that were refused a channel
         self.rows: list[Row] = []
-        self.patience = 8  # rows; beyond it, a channel that has gone quiet must decide on what it holds
+        self.max_pending_rows = 8  # with more, a channel that still holds a sample of the oldest is flushed
         self._time: int | None = None
         self._t = 0
         self._step = SECOND
         self._count = 0
         self._last_seen: dict[str, int] = {}
 
-    def retire_layout(self) -> None:
+    def mark_layout_seen(self) -> None:
         for column in self.names:
             if column in self.channels:
                 self._last_seen[column] = self._count
 
-    def saw(self, column: str) -> None:
-        """One that is no part of the layout."""
+    def mark_seen(self, column: str) -> None:
+        """For a column that is not in the layout, such as a formula."""
         self._last_seen[column] = self._count
 
     def active(self) -> "dict[str, Channel]":
@@ -44,14 +44,14 @@ class Source:
         recent = self._count - _ROWS_TO_FORGET
         return {c: ch for c, ch in self.channels.items() if c in self.names or self._last_seen.get(c, 0) > recent}
 
-    def go_on_from(self, former: "Source") -> None:
+    def continue_from(self, former: "Source") -> None:
         """Take over its time axis and its undecided rows. The next reading is laid out afresh."""
         self.rows, self._last_seen, self.names = former.rows, former._last_seen, tuple(list(former.names))  # noqa: C414
         for row in self.rows:
             row.source = self.name
         self._time, self._t, self._step, self._count = former._time, former._t, former._step, former._count
 
-    def skip(self) -> bool:
+    def insert_pause(self) -> bool:
         """Make a long pause on the axis, unless the readings have times of their own."""
         if self._time is None:
             self._t += _LONG_PAUSE * self._step

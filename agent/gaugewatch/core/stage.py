@@ -9,23 +9,23 @@ if TYPE_CHECKING:
     from gaugewatch.core.records import Coverage, Reading, Row, Sample
     from gaugewatch.core.settings import ChannelOptions
 
-    class Room(typing.Protocol):
+    class HeapBudget(typing.Protocol):
         """What a board's heap and speed allow."""
 
         def admits(self, name: str) -> bool:
             """Whether a channel of this name may be made."""
 
-        def for_windows(self) -> int:
+        def bytes_for_windows(self) -> int:
             """The bytes that learned models may take for their points."""
 
-        def is_pressed(self) -> bool:
+        def is_overloaded(self) -> bool:
             """Whether readings pile up, so that work which can wait should."""
 
     class Context(typing.Protocol):
         """All that a model may ask of the pipeline, beyond the rows that it is given."""
 
         notice: Callable[[str], None]  # a message for people
-        room: Room | None
+        heap_budget: HeapBudget | None
 
         @property
         def channels(self) -> Mapping[str, Any]: ...
@@ -114,7 +114,7 @@ class Protocol:
             self.notes = self.notes[-3:] + (text,)
 
     def absorb(self, inner: "Protocol") -> None:
-        """Take over what a protocol that works for this one has had to say."""
+        """Take over the rejections, remarks and notes of a protocol that this one wraps."""
         self.rejected, self.problem = self.rejected + inner.rejected, inner.problem or self.problem
         for subject, text in inner.remarks.items():
             self.remark(subject, text)

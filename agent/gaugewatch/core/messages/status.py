@@ -69,7 +69,7 @@ class Reporter:
 
             self._announcer = Announcer(device, self._topics, post)
 
-    def go_on_from(self, former: "Reporter") -> None:
+    def continue_from(self, former: "Reporter") -> None:
         """So that nothing is told twice."""
         self._notes, self._told = former._notes, former._told
 

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from gaugewatch.core.channel_table import MAX_CHANNELS
 from gaugewatch.core.messages.events import KINDS, MOMENTARY, OUTAGES, SEVERITIES, rank_of
-from gaugewatch.core.roster import MAX_CHANNELS
 from gaugewatch.desk.watch import sentences
 from gaugewatch.desk.watch.conditions import FORGET_AFTER, NOTHING, Condition, Notice
 from gaugewatch.desk.watch.messages import identity

@@ -3,7 +3,7 @@
 from itertools import islice
 from typing import Any
 
-from gaugewatch.core.roster import MAX_CHANNELS
+from gaugewatch.core.channel_table import MAX_CHANNELS
 from gaugewatch.output.wording import printable
 
 MAX_NAME = 256

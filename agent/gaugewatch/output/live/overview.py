@@ -9,9 +9,9 @@ from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from gaugewatch.core.channel_table import MAX_CHANNELS
 from gaugewatch.core.messages.events import KINDS, MOMENTARY, OUTAGES
 from gaugewatch.core.numeric.timestamps import parse_time
-from gaugewatch.core.roster import MAX_CHANNELS
 from gaugewatch.output.cells import Cell
 from gaugewatch.output.live.fields import Message, entries_in, is_count, is_name, items_in, number_in, text_in
 from gaugewatch.output.wording import describe, printable, when

@@ -213,7 +213,7 @@ class Course:
             work += part or 0
             if work >= max(_WORK_A_ROW, _WORK_A_PAIR * len(self.lesson.columns) ** 2):
                 return
-            if context.room and context.room.is_pressed():
+            if context.heap_budget and context.heap_budget.is_overloaded():
                 self.lesson.since[:-_LONGEST_LAG] = []
                 return
             yield
@@ -271,7 +271,11 @@ class Course:
             if target not in network.relations and target not in ignored and bool(relation.terms) == bool(terms):
                 relations.append(relation)
         columns = [len(relation.terms) + 1 for relation in relations]
-        window = context.room.for_windows() // _bytes_a_point(columns) if context.room and columns else MAX_WINDOW
+        window = (
+            context.heap_budget.bytes_for_windows() // _bytes_a_point(columns)
+            if context.heap_budget and columns
+            else MAX_WINDOW
+        )
         for relation in relations:
             relation.window = max(window, _SHORTEST_WINDOW) if window < network.window() else None
             network.add(relation, self._size)

@@ -7,8 +7,8 @@ import pytest
 from gaugewatch import config
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
+from gaugewatch.core.reconfigure import transfer_state
 from gaugewatch.core.records import Reading
-from gaugewatch.core.succession import succeed
 
 NAMES = ("a", "b", "c", "d")
 BASE = {"port": {"path": "x"}, "diagnosis": {"learn": 200}, "forecast": {"channel": "d"}, "channel": {"d": {"max": 99}}}
@@ -36,7 +36,7 @@ class Run:
 
     def change(self, **tables):
         new = self._build(BASE | tables)
-        succeed(self.pipeline, new, {"port1": "port1"}, 1_800_000_000 * SECOND)
+        transfer_state(self.pipeline, new, {"port1": "port1"}, 1_800_000_000 * SECOND)
         self.pipeline = new
         return self
 

@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from gaugewatch.core.messages.events import Event
     from gaugewatch.core.records import Reading, Row
     from gaugewatch.core.settings import ChannelOptions, PipelineSettings
-    from gaugewatch.core.stage import Model, Room
+    from gaugewatch.core.stage import HeapBudget, Model
 
 MAX_CHANNELS = 512
 _MOST_NAMED = 8
 
 
-class Roster:
+class ChannelTable:
     """Makes a channel when its column first appears. It is also the `Context` through which models see the channels."""
 
     def __init__(
@@ -33,11 +33,11 @@ class Roster:
     ) -> None:
         self.channels: dict[str, Channel] = {}
         self.sources: dict[str, Source] = {}
-        self.awaited: dict[str, ChannelState] = {}  # from a checkpoint, for channels that have not yet come back
+        self.saved_states: dict[str, ChannelState] = {}  # from a checkpoint, for channels that have not yet come back
         self.changed_limits: dict[str, dict[str, float]] = {}  # by channel, in the place of the config's
         self.notice = notice
-        self.refused: list[str] = []  # the first few columns that found no room
-        self.room: Room | None = None  # a board sets it
+        self.refused: list[str] = []  # the first few columns that got no channel, for lack of heap or by the limit
+        self.heap_budget: HeapBudget | None = None  # a board sets it
         self._settings, self._models, self._on_event = settings, models, on_event
 
     def source(self, port: str) -> Source:
@@ -45,9 +45,9 @@ class Roster:
             self.sources[port] = Source(port)
         return self.sources[port]
 
-    def lay_out(self, source: Source, reading: "Reading") -> None:
+    def map_columns(self, source: Source, reading: "Reading") -> None:
         """Find the channel of each of its columns."""
-        source.retire_layout()
+        source.mark_layout_seen()
         source.names, source.refused = reading.names, 0
         known = source.channels
         source.layout = [known.get(name) or self.channel_of(source, name, reading.units) for name in reading.names]
@@ -60,7 +60,7 @@ class Roster:
         name = self.name_of(source.name, column)
         if self.ignores(name) or COMPUTED in name:  # that is a formula which the config no longer has
             return None
-        if len(self.channels) >= MAX_CHANNELS or (self.room and not self.room.admits(name)):
+        if len(self.channels) >= MAX_CHANNELS or (self.heap_budget and not self.heap_budget.admits(name)):
             source.refused += 1
             if name not in self.refused and len(self.refused) < _MOST_NAMED:
                 self.refused.append(name)
@@ -72,11 +72,11 @@ class Roster:
         if units and "gain" not in options and "offset" not in options:
             options.setdefault("unit", units.get(column, ""))
         channel = source.channels[column] = self._add(name, source.names, options)
-        source.patience = max(source.patience, 8 * (channel.delay + 1))
+        source.max_pending_rows = max(source.max_pending_rows, 8 * (channel.delay + 1))
         return channel
 
     def change_limits(self, name: str, limits: "dict[str, float]") -> None:
-        """Also of a channel that has not yet come."""
+        """The channel need not exist yet."""
         self.changed_limits[name] = limits
         if name in self.channels:
             self.channels[name].set_limits(limits)
@@ -112,7 +112,7 @@ class Roster:
 
     @seldom_run("channel")
     def standing(self, name: str, kind: str) -> "str | None":
-        state = self.channels[name].state() if name in self.channels else self.awaited.get(name)
+        state = self.channels[name].state() if name in self.channels else self.saved_states.get(name)
         return state["standing"][kind][0] if state and kind in state["standing"] else None
 
     def name_of(self, port: str, column: str) -> str:
@@ -135,6 +135,6 @@ class Roster:
         channel = self.channels[name] = Channel(name, options, episodes)
         if name in self.changed_limits:
             channel.set_limits(self.changed_limits[name])
-        if name in self.awaited:
-            channel.restore(self.awaited.pop(name))
+        if name in self.saved_states:
+            channel.restore(self.saved_states.pop(name))
         return channel
