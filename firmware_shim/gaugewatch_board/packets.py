@@ -6,7 +6,7 @@ from gaugewatch.core.marks import seldom_run
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaugewatch.core.messages.delivery import Dialect
+    from gaugewatch.core.messages.delivery import Capabilities
 
 CONNACK, PUBLISH, PUBACK, SUBACK, DISCONNECT = 2, 3, 4, 9, 14
 PING = b"\xc0\0"
@@ -42,11 +42,13 @@ def _packet(first: int, *parts: bytes) -> bytes:
     return b"".join((bytes(head + [length]),) + parts)
 
 
-def connect(dialect: "Dialect", client: str, keepalive: int, will: "tuple[str, bytes]", login: "list[str]") -> bytes:
+def connect(
+    capabilities: "Capabilities", client: str, keepalive: int, will: "tuple[str, bytes]", login: "list[str]"
+) -> bytes:
     """A clean session with a will. `login` is empty, a name, or a name and a password."""
-    properties = b"\0" * dialect.version5
-    flags = 6 | dialect.qos << 3 | dialect.retain << 5 | (0, 0x80, 0xC0)[len(login)]
-    head = b"\0\4MQTT" + struct.pack("!BBH", 4 + dialect.version5, flags, keepalive) + properties
+    properties = b"\0" * capabilities.version5
+    flags = 6 | capabilities.qos << 3 | capabilities.retain << 5 | (0, 0x80, 0xC0)[len(login)]
+    head = b"\0\4MQTT" + struct.pack("!BBH", 4 + capabilities.version5, flags, keepalive) + properties
     fields = _field(will[0].encode()) + _field(will[1]) + b"".join([_field(text.encode()) for text in login])
     return _packet(0x10, head, _field(client.encode()), properties, fields)
 

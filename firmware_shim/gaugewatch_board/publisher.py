@@ -1,7 +1,7 @@
 """MQTT in steps that never wait, so that sampling goes on through any network trouble."""
 
 from gaugewatch.core.marks import seldom_run
-from gaugewatch.core.messages.delivery import VERSION_REFUSED, Delivery, Dialect, answer_wait, reconnect_delay
+from gaugewatch.core.messages.delivery import VERSION_REFUSED, Capabilities, Delivery, answer_wait, reconnect_delay
 from gaugewatch.core.messages.events import event_topic
 from gaugewatch.core.messages.status import last_will
 from gaugewatch.core.messages.stream import Stream
@@ -43,7 +43,7 @@ class Publisher:
         self._posted: dict[tuple[str, bool], bytes] = {}  # by topic and retain: status and values may share a topic
         self._retained: dict[tuple[str, bool], bytes] = {}
         self._incoming = b""
-        self._dialect = Dialect(mqtt["version"], mqtt["retain"], mqtt["qos"])
+        self._capabilities = Capabilities(mqtt["version"], mqtt["retain"], mqtt["qos"])
         self._phase = self._packet_id = self._failures = self._keepalive = self._largest = 0
         self._connect_at = self._heard_at = self._pinged_at = self._to_skip = self._window = 0
 
@@ -87,14 +87,14 @@ class Publisher:
                 (self._topics["status"], last_will(self._device, stream)),
                 stream.join(self._topics["client"]),
             )
-            self._link.unsent = packets.connect(self._dialect, client, mqtt["keepalive"], will, mqtt["login"])
+            self._link.unsent = packets.connect(self._capabilities, client, mqtt["keepalive"], will, mqtt["login"])
 
     @seldom_run("connect")
     def _drop(self, now: int, cause: str) -> None:
         self._link_problem = "broker %s:%d: %s; events are kept" % (self._mqtt["host"], self._mqtt["port"], cause)
         if self._link:
             if self._phase == _LOGGING_IN and not self._link.unsent:
-                self._dialect.unanswered()
+                self._capabilities.unanswered()
             self._link.close()
         if self._phase == _READY and now - self._connect_at > 10 * SECOND:
             self._failures = 0
@@ -114,8 +114,8 @@ class Publisher:
         patience = _HANDSHAKE_WAIT if link.unsent else answer_wait(self._failures) * SECOND
         if now - self._heard_at > (2 * self._keepalive if self._phase == _READY else patience):
             raise OSError("no answer")
-        if self._phase == _READY and self._dialect.guessed and self.delivery.unconfirmed:
-            self._dialect.unanswered()
+        if self._phase == _READY and self._capabilities.guessed and self.delivery.unconfirmed:
+            self._capabilities.unanswered()
             raise OSError("MQTT 3.1.1 does not confirm events, so 5 is tried again")
         pings = now - self._pinged_at >= self._keepalive * 3 // 4
         wanted = pings or self._posted or self._has_more() or self.delivery.problem
@@ -144,7 +144,7 @@ class Publisher:
             refusal = packets.reason(body[2]) if len(body) > 2 and body[2] >= 0x80 else ""
             self.delivery.answered(body[0] << 8 | body[1], refusal, now)
         elif kind == packets.PUBLISH:
-            name, payload = packets.message(self._dialect.version5, body)
+            name, payload = packets.message(self._capabilities.version5, body)
             if name != self._topics["command"].encode():
                 self.delivery.echoed(payload)
             elif too_long or len(self.commands) >= _WAITING_COMMANDS:
@@ -161,9 +161,11 @@ class Publisher:
     @seldom_run("connect")
     def _logged_in(self, link: Link, connack: bytes) -> None:
         self._phase = _SUBSCRIBING
-        self._dialect.answered(connack[1] in (1, VERSION_REFUSED))  # 1 is the code of 3.1.1
-        limits = packets.limits(connack) if self._dialect.version5 and not connack[1] else {}
-        self._dialect.follow(connack[1], limits.get(packets.RETAIN_AVAILABLE, 1), limits.get(packets.HIGHEST_QOS, 1))
+        self._capabilities.answered(connack[1] in (1, VERSION_REFUSED))  # 1 is the code of 3.1.1
+        limits = packets.limits(connack) if self._capabilities.version5 and not connack[1] else {}
+        self._capabilities.follow(
+            connack[1], limits.get(packets.RETAIN_AVAILABLE, 1), limits.get(packets.HIGHEST_QOS, 1)
+        )
         if connack[1]:
             raise OSError("login refused: " + packets.reason(connack[1]))
         self._keepalive = (limits.get(packets.KEEPALIVE) or self._mqtt["keepalive"]) * SECOND
@@ -171,12 +173,12 @@ class Publisher:
         self._window = max(1, min(_WINDOW, limits.get(packets.RECEIVE_MAXIMUM, 1 << 16) - 1))
         topics = self._subscriptions()
         if topics:
-            link.unsent = packets.subscribe(self._dialect.version5, topics)
+            link.unsent = packets.subscribe(self._capabilities.version5, topics)
         else:
             self._begin(b"")
 
     def _subscriptions(self) -> "list[str]":
-        echoes = self._mqtt["confirm"] and self._dialect.hides_refusals()
+        echoes = self._mqtt["confirm"] and self._capabilities.hides_refusals()
         return [self._topics["events"]] * echoes + [self._topics["command"]] * bool(self._mqtt["command_key"])
 
     @seldom_run("connect")
@@ -184,7 +186,7 @@ class Publisher:
         asked = self._subscriptions()
         granted = [name for name, code in zip(asked, suback[-len(asked) :]) if code < 0x80]
         read_back = self._topics["events"] in granted
-        self._phase, self._link_problem, self.caveats = _READY, "", self._dialect.caveats(read_back)
+        self._phase, self._link_problem, self.caveats = _READY, "", self._capabilities.caveats(read_back)
         if self._mqtt["command_key"] and self._topics["command"] not in granted:
             self.caveats.append("the broker does not let it subscribe to its commands")
         self.delivery.connected(self._window, read_back)
@@ -202,15 +204,17 @@ class Publisher:
             if retain and name != self._topics["status"]:
                 self._retained[name, retain] = payload
             # QoS 0 is enough: the status is sent again and again, and the rest at the start of each link.
-            packet = packets.publish(self._dialect.version5, name, payload, 0, retain and self._dialect.retain)
+            packet = packets.publish(
+                self._capabilities.version5, name, payload, 0, retain and self._capabilities.retain
+            )
             return packet if len(packet) <= self._largest else b""
         out = []
         for record in self.delivery.due(now):
             self._packet_id = self._packet_id % 65535 + 1
             while self._packet_id in self.delivery.in_flight:
                 self._packet_id = self._packet_id % 65535 + 1
-            name, qos = event_topic(self._topics, record[1]), self._dialect.qos
-            packet = packets.publish(self._dialect.version5, name, record[2], self._packet_id * qos, False)
+            name, qos = event_topic(self._topics, record[1]), self._capabilities.qos
+            packet = packets.publish(self._capabilities.version5, name, record[2], self._packet_id * qos, False)
             if len(packet) > self._largest:
                 self.delivery.refuse("it takes packets of %d bytes at most" % self._largest, now)
             else:
@@ -220,7 +224,7 @@ class Publisher:
                     self.delivery.answered(self._packet_id, "", now)
         if self.stream and self.stream.waiting and not out:
             packet = packets.publish(
-                self._dialect.version5, self._topics["readings"], self.stream.next_message(), 0, False
+                self._capabilities.version5, self._topics["readings"], self.stream.next_message(), 0, False
             )
             self.stream.dropped += len(packet) > self._largest
             return packet if len(packet) <= self._largest else b""

@@ -132,7 +132,7 @@ class Agent:
             pipeline, links, commands = self._build(settings, self._links)
         except UsageError as error:
             self._reload_problem = "the new config is not used, and the old one stays: " + " ".join(str(error).split())
-            self._reporter.retell("reload")
+            self._reporter.log_again("reload")
             return
         self._hand_over_links(settings, links)
         if self._commands:

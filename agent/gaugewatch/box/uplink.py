@@ -14,7 +14,14 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from gaugewatch.box.clock import steady
-from gaugewatch.core.messages.delivery import VERSION_REFUSED, Delivery, Dialect, Outbox, answer_wait, reconnect_delay
+from gaugewatch.core.messages.delivery import (
+    VERSION_REFUSED,
+    Capabilities,
+    Delivery,
+    Outbox,
+    answer_wait,
+    reconnect_delay,
+)
 from gaugewatch.core.messages.events import event_topic
 from gaugewatch.core.messages.status import last_will
 from gaugewatch.core.messages.stream import Stream
@@ -53,7 +60,7 @@ class Uplink(threading.Thread):
         self._address = broker.parse_url(mqtt["url"])
         broker.make_client(mqtt, "check", version5=True)  # a wrong password file or certificate is a config error
         self._link_problem = ""
-        self._dialect = Dialect(mqtt["version"], mqtt["retain"], mqtt["qos"])
+        self._capabilities = Capabilities(mqtt["version"], mqtt["retain"], mqtt["qos"])
         self._failures = 0
         self._posted: dict[tuple[str, bool], bytes] = {}  # by topic and retain: status and values may share a topic
         self._retained: dict[tuple[str, bool], bytes] = {}
@@ -91,7 +98,7 @@ class Uplink(threading.Thread):
             client = None
             try:
                 client_id = self._outbox.stream.join(self._topics["client"])
-                client = broker.make_client(self._mqtt, client_id, self._dialect.version5)
+                client = broker.make_client(self._mqtt, client_id, self._capabilities.version5)
                 self._serve(client, self._connect(client))
             except Exception as error:  # paho raises all sorts at a peer that is no broker; none may end the thread
                 self._link_problem = f"broker {self._address}: {error}; events are kept"
@@ -107,22 +114,24 @@ class Uplink(threading.Thread):
         client.on_subscribe = lambda _client, _data, _mid, reasons, _properties: setattr(self, "_answer", reasons)
         client.on_publish, client.on_message = self._on_publish, self._on_message
         client.max_inflight_messages = 0  # the window is ours to keep
-        dialect, will = self._dialect, last_will(self._device, self._outbox.stream)
-        client.will_set(self._topics["status"], will, dialect.qos, dialect.retain)
+        capabilities, will = self._capabilities, last_will(self._device, self._outbox.stream)
+        client.will_set(self._topics["status"], will, capabilities.qos, capabilities.retain)
         client.connect(self._address.host, self._address.port, self._mqtt["keepalive"])
-        version5 = dialect.version5
+        version5 = capabilities.version5
         try:
             reason, properties = self._await_answer(client, "check TLS and the client certificate")
         except Exception:
-            dialect.unanswered()
+            capabilities.unanswered()
             raise
-        dialect.answered(reason.value == VERSION_REFUSED)
-        dialect.follow(reason.value, getattr(properties, "RetainAvailable", 1), getattr(properties, "MaximumQoS", 1))
+        capabilities.answered(reason.value == VERSION_REFUSED)
+        capabilities.follow(
+            reason.value, getattr(properties, "RetainAvailable", 1), getattr(properties, "MaximumQoS", 1)
+        )
         if reason.is_failure:
             raise _LinkError(f"login refused: {reason}")
         broker.follow_keepalive(client, properties)
-        read_back = dialect.hides_refusals() and self._mqtt["confirm"] and self._subscribe(client, "events")
-        caveats = dialect.caveats(read_back)
+        read_back = capabilities.hides_refusals() and self._mqtt["confirm"] and self._subscribe(client, "events")
+        caveats = capabilities.caveats(read_back)
         if self._on_command and not self._subscribe(client, "command"):
             caveats.append("the broker does not let it subscribe to its commands")
         with contextlib.suppress(OSError, AttributeError):  # paho's WebSocket hides the option
@@ -156,10 +165,10 @@ class Uplink(threading.Thread):
                 deadline = deadline or time.monotonic() + _GOODBYE_SECONDS
             self._publish(client, largest)
             streaming = self._publish_readings(client, largest)
-            if self._dialect.guessed and self.delivery.unconfirmed:
-                self._dialect.unanswered()
+            if self._capabilities.guessed and self.delivery.unconfirmed:
+                self._capabilities.unanswered()
                 raise _LinkError("MQTT 3.1.1 does not confirm events, so 5 is tried again")
-            if self.delivery.abandoned + self._unanswered_posts > _MOST_ABANDONED:
+            if self.delivery.timed_out + self._unanswered_posts > _MOST_ABANDONED:
                 client.disconnect()
                 return
             if deadline:
@@ -177,7 +186,7 @@ class Uplink(threading.Thread):
                 self._failures = 0
 
     def _publish(self, client: Client, largest: int) -> None:
-        now, qos = steady(), self._dialect.qos
+        now, qos = steady(), self._capabilities.qos
         while self._answers:
             client.publish(self._topics["answer"], self._answers.popleft())
         self._publish_posted(client, largest, now)
@@ -204,18 +213,18 @@ class Uplink(threading.Thread):
         return bool(stream and stream.waiting)
 
     def _publish_posted(self, client: Client, largest: int, now: int) -> None:
-        if self._last_posted and now - self._posted_at > self.delivery.patience:
+        if self._last_posted and now - self._posted_at > self.delivery.ack_timeout:
             if not self._unanswered_posts:
                 log.warning("broker %s left a retained message unanswered; it is sent again", self._address)
             self._last_posted, self._unanswered_posts = 0, self._unanswered_posts + 1
             self._posted.setdefault(self._last_post, self._retained[self._last_post])
         while self._posted and not self._last_posted:
             name, retain = key = next(iter(self._posted.copy()))
-            payload, qos = self._posted.pop(key), retain and self._dialect.qos
+            payload, qos = self._posted.pop(key), retain and self._capabilities.qos
             if retain:
                 self._retained[key] = payload
             if len(name.encode()) + len(payload) + 16 <= largest:
-                message = client.publish(name, payload, int(qos), retain and self._dialect.retain)
+                message = client.publish(name, payload, int(qos), retain and self._capabilities.retain)
                 self._last_posted, self._last_post, self._posted_at = message.mid if qos else 0, key, now
 
     def _wait(self, client: Client, timeout: float) -> None:
@@ -230,7 +239,7 @@ class Uplink(threading.Thread):
     def _on_publish(self, _client: Client, _data: Any, mid: int, reason: ReasonCode, _properties: Any) -> None:
         if mid == self._last_posted:
             self._last_posted = 0
-        elif self._dialect.qos:
+        elif self._capabilities.qos:
             self.delivery.answered(mid, str(reason) if reason.is_failure else "", steady())
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:

@@ -1,5 +1,5 @@
 from gaugewatch.box.store import Store
-from gaugewatch.core.messages.delivery import Delivery, Dialect, reconnect_delay
+from gaugewatch.core.messages.delivery import Capabilities, Delivery, reconnect_delay
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.protocols.instrument import PortHealth
 from gaugewatch.core.records import Reading
@@ -81,7 +81,7 @@ def test_the_lines_that_show_the_format_do_not_make_a_slow_port_garbled():
 
 
 def test_a_broker_that_has_spoken_version_5_is_not_given_up_for_a_lost_answer():
-    dialect = Dialect("auto")
+    dialect = Capabilities("auto")
     dialect.unanswered()
     assert (dialect.version5, dialect.guessed) == (False, True)
     dialect.unanswered()

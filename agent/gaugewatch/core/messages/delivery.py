@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 BEFORE_ALL = -(1 << 62)
 _FIRST_RETRY = 2 * SECOND
 _LONGEST_RETRY = 300 * SECOND
-_ECHO_WAIT = 10 * SECOND
-_STRIKES = 3
+_READ_BACK_TIMEOUT = 10 * SECOND
+_DISCONNECTS_TO_BLOCK = 3
 # For the answer to a publish. An answer that comes after all shows a slow link, and lengthens the wait.
-_FIRST_PATIENCE, _LONGEST_PATIENCE = 5 * SECOND, 160 * SECOND
-_SLOWDOWN = 4  # at each silence: two of them bring the default rate below AWS IoT Core's 100 a second
+_FIRST_ACK_TIMEOUT, _MAX_ACK_TIMEOUT = 5 * SECOND, 160 * SECOND
+_SLOWDOWN = 4  # at each time-out: two of them bring the default rate below AWS IoT Core's 100 a second
 _RECOVERY = 512  # each delivered event shortens the spacing by this part, so some 350 double the rate again
 VERSION_REFUSED, RETAIN_REFUSED, QOS_REFUSED = 0x84, 0x9A, 0x9B  # reason codes of a CONNACK
 
@@ -61,7 +61,7 @@ def answer_wait(failures: int) -> int:
     return min(30, 3 + 2 * failures)
 
 
-class Dialect:
+class Capabilities:
     """Which MQTT to try. Older brokers meet version 5 with a refusal, with silence or by hanging up.
 
     `retain` and `qos` are what the broker takes, also in the last will.
@@ -87,7 +87,7 @@ class Dialect:
             self.version5 = not self.version5
 
     def follow(self, code: int, retain_available: int, highest_qos: int) -> None:
-        """Take a CONNACK. A refusal names one lack at a time, and an acceptance all of them."""
+        """Take a CONNACK. A refusal names one missing feature at a time, and an acceptance lists them all."""
         retain, qos = (self.retain, self.qos) if code else self._wanted
         self.retain = bool(retain and retain_available and code != RETAIN_REFUSED)
         self.qos = 0 if code == QOS_REFUSED else min(qos, highest_qos)
@@ -122,36 +122,36 @@ class Delivery:
         self.more = False  # whether `due` held events back, and should be asked again soon
         self.unconfirmed = False  # whether an event was not read back on this connection
         self.in_flight: dict[int, list[Any]] = {}  # packet id -> [record, whether it was answered, since when it waits]
-        self.patience = _FIRST_PATIENCE
-        self.abandoned = 0  # publishes on this connection that got no answer
-        self._probe = self._probe_sent_at = 0  # one of them, whose answer is still looked out for
+        self.ack_timeout = _FIRST_ACK_TIMEOUT
+        self.timed_out = 0  # publishes on this connection that got no answer
+        self._late_packet = self._late_sent_at = 0  # one of them, kept to measure how late its answer comes
         self._slowed_at = self._now = 0
         self._outbox = outbox
-        self._spacing = self._closest = max(1, int(SECOND / rate))
+        self._spacing = self._min_spacing = max(1, int(SECOND / rate))
         self._next_slot = 0
         self._cursor = BEFORE_ALL
         self._window = 1
         self._read_back = False
         self._retry_at: int | None = None
         self._retry_wait = _FIRST_RETRY
-        self._suspect, self._strikes = BEFORE_ALL, 0
-        self._quarantine: list[str] = []
+        self._suspect_id, self._disconnects = BEFORE_ALL, 0
+        self._blocked_channels: list[str] = []
 
     def connected(self, window: int, read_back: bool) -> None:
         """With `read_back`, an event is delivered once `echoed`: MQTT 3.1.1 acknowledges what it denies."""
         self._window, self._read_back, self.unconfirmed = window, read_back, False
         self._cursor, self._retry_at = BEFORE_ALL, None
-        self._spacing, self.abandoned, self._probe = self._closest, 0, 0
+        self._spacing, self.timed_out, self._late_packet = self._min_spacing, 0, 0
 
     def disconnected(self) -> None:
         """Some brokers refuse by hanging up. If one event is on its way each time, its channel waits for a while."""
         if self.in_flight:
             oldest, channel, _ = min([entry[0] for entry in self.in_flight.values()])
-            self._strikes = self._strikes + 1 if oldest == self._suspect else 1
-            self._suspect = oldest
-            if self._strikes >= _STRIKES:
-                self._quarantine.append(channel)
-                self._strikes, self._retry_wait = 0, max(self._retry_wait, 30 * SECOND)
+            self._disconnects = self._disconnects + 1 if oldest == self._suspect_id else 1
+            self._suspect_id = oldest
+            if self._disconnects >= _DISCONNECTS_TO_BLOCK:
+                self._blocked_channels.append(channel)
+                self._disconnects, self._retry_wait = 0, max(self._retry_wait, 30 * SECOND)
         self.in_flight = {}
 
     @seldom_run("send")
@@ -159,26 +159,26 @@ class Delivery:
         """What to publish now; report each with `sent` or `refuse`."""
         self._now = now
         for packet, (_, answered, since) in list(self.in_flight.items()):
-            if not answered and now - since > self.patience:
-                self._abandon(packet, since, now)
-            elif answered and now - since > max(_ECHO_WAIT, self.patience):
+            if not answered and now - since > self.ack_timeout:
+                self._time_out(packet, since, now)
+            elif answered and now - since > max(_READ_BACK_TIMEOUT, self.ack_timeout):
                 del self.in_flight[packet]
                 self.unconfirmed = True
                 self.refuse("it was not read back: check the ACL, or set mqtt.confirm = false if it is write-only", now)
         self._next_slot = max(self._next_slot, now - self._window * self._spacing)
-        window = 1 if self._strikes and self._cursor <= self._suspect else self._window  # so that the blame is sure
-        room = min(window - len(self.in_flight), (now - self._next_slot) // self._spacing)
-        self.more = room <= 0
-        if room <= 0:
+        window = 1 if self._disconnects and self._cursor <= self._suspect_id else self._window  # to isolate the cause
+        slots = min(window - len(self.in_flight), (now - self._next_slot) // self._spacing)
+        self.more = slots <= 0
+        if slots <= 0:
             return []
-        records = self._outbox.pending(self._cursor, room) if self._outbox.backlog else []
-        self.more = len(records) == room
+        records = self._outbox.pending(self._cursor, slots) if self._outbox.backlog else []
+        self.more = len(records) == slots
         if records:
             self._cursor = records[-1][0]
             self._next_slot += len(records) * self._spacing
         elif not self.in_flight:
             self._caught_up(now)
-        allowed = [record for record in records if record[1] not in self._quarantine]
+        allowed = [record for record in records if record[1] not in self._blocked_channels]
         if len(allowed) < len(records):
             self.refuse("the connection breaks whenever it is sent", now)
         return allowed
@@ -189,8 +189,8 @@ class Delivery:
     def answered(self, packet: int, refusal: str, now: int) -> None:
         entry = self.in_flight.get(packet)
         if entry is None:
-            if packet == self._probe:
-                self.patience, self._probe = min(2 * (now - self._probe_sent_at), _LONGEST_PATIENCE), 0
+            if packet == self._late_packet:
+                self.ack_timeout, self._late_packet = min(2 * (now - self._late_sent_at), _MAX_ACK_TIMEOUT), 0
             return
         if refusal:
             del self.in_flight[packet]
@@ -208,23 +208,25 @@ class Delivery:
 
     def refuse(self, reason: str, now: int) -> None:
         self.refused += 1
-        self._keep("the broker refused an event, which is kept: " + reason, now)
+        self._schedule_retry("the broker refused an event, which is kept: " + reason, now)
 
     def _delivered(self, packet: int) -> None:
         self._outbox.acknowledge(self.in_flight.pop(packet)[0][0])
-        self._spacing = max(self._closest, self._spacing - self._spacing // _RECOVERY - 1)
+        self._spacing = max(self._min_spacing, self._spacing - self._spacing // _RECOVERY - 1)
 
-    def _abandon(self, packet: int, sent_at: int, now: int) -> None:
+    def _time_out(self, packet: int, sent_at: int, now: int) -> None:
         del self.in_flight[packet]
-        self.abandoned += 1
-        if not self._probe or now - self._probe_sent_at > _LONGEST_PATIENCE:
-            self._probe, self._probe_sent_at = packet, sent_at
+        self.timed_out += 1
+        if not self._late_packet or now - self._late_sent_at > _MAX_ACK_TIMEOUT:
+            self._late_packet, self._late_sent_at = packet, sent_at
         if sent_at >= self._slowed_at:  # once for all that were on their way together
-            self._spacing = max(self._closest, min(_SLOWDOWN * self._spacing, SECOND))
+            self._spacing = max(self._min_spacing, min(_SLOWDOWN * self._spacing, SECOND))
             self._slowed_at = self._next_slot = now
-        self._keep("the broker left events unanswered; they are sent again, more slowly. Is mqtt.rate too high?", now)
+        self._schedule_retry(
+            "the broker left events unanswered; they are sent again, more slowly. Is mqtt.rate too high?", now
+        )
 
-    def _keep(self, problem: str, now: int) -> None:
+    def _schedule_retry(self, problem: str, now: int) -> None:
         self.problem = problem
         if self._retry_at is None:
             self._retry_at = now + self._retry_wait
@@ -234,5 +236,5 @@ class Delivery:
             self.problem, self._retry_wait = "", _FIRST_RETRY
         elif self._retry_at is not None and now >= self._retry_at:
             self.more = True
-            self._cursor, self._retry_at, self._quarantine = BEFORE_ALL, None, []
+            self._cursor, self._retry_at, self._blocked_channels = BEFORE_ALL, None, []
             self._retry_wait = min(2 * self._retry_wait, _LONGEST_RETRY)

@@ -32,8 +32,8 @@ def sign(key: bytes, purpose: bytes, body: "dict[str, Any]") -> bytes:
 def signature_of(payload: bytes) -> str:
     """Empty if it has none."""
     digits = payload[len(_HEAD) : len(_HEAD) + _DIGITS]
-    sound = payload.startswith(_HEAD) and len(digits) == _DIGITS and not digits.strip(b"0123456789abcdef")
-    return digits.decode() if sound else ""
+    valid = payload.startswith(_HEAD) and len(digits) == _DIGITS and not digits.strip(b"0123456789abcdef")
+    return digits.decode() if valid else ""
 
 
 def body_of(payload: bytes) -> bytes:
@@ -41,5 +41,5 @@ def body_of(payload: bytes) -> bytes:
 
 
 def is_signed(key: bytes, purpose: bytes, payload: bytes) -> bool:
-    """Comparing digests keeps the time that it takes from telling how much of a guess was right."""
+    """Digests are compared, so that the timing does not reveal how much of a guess was right."""
     return sha256(_wrapped(key, purpose, body_of(payload))).digest() == sha256(payload).digest()

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gaugewatch.core.records import Coverage, Row, Sample
     from gaugewatch.core.settings import Messaging
 
-    class Watched(Protocol):
+    class StatusSource(Protocol):
         """What the status tells of a pipeline."""
 
         readings: int
@@ -40,27 +40,27 @@ def last_will(device: str, stream: str) -> bytes:
 
 
 class Reporter:
-    """Decides when they are due and hands them to `post(topic, payload, retain)`. Problems also go to `tell`."""
+    """Decides when they are due and hands them to `post(topic, payload, retain)`. Problems also go to `log`."""
 
     def __init__(
         self,
         device: str,
         mqtt: "Messaging",
-        pipeline: "Watched",
+        pipeline: "StatusSource",
         outbox: "Outbox",
         ports: "dict[str, PortHealth]",
         post: "Callable[[str, bytes, bool], None]",
-        tell: "Callable[[str], None]",
+        log: "Callable[[str], None]",
     ) -> None:
-        self.gauges: dict[str, int] = {}  # further figures for the status, whose change is no news
-        self._tell = tell
+        self.gauges: dict[str, int] = {}  # further figures for the status, whose change does not trigger one
+        self._log = log
         self._notes: list[str] = []
-        self._told: dict[str, str] = {}
+        self._logged: dict[str, str] = {}
         self._pipeline, self._outbox, self._ports, self._post = pipeline, outbox, ports, post
         self._device, self._topics = device, mqtt["topics"]
         self._status_every, self._values_every = int(mqtt["status_every"] * SECOND), int(mqtt["values_every"] * SECOND)
         self._status_at = self._values_at = 0
-        self._news: Any = None
+        self._last_summary: Any = None
         self._unseen = (-1, "")  # with how many channels it was last asked, and their names
         self._unsent: dict[str, Sample] = {}
         self._announcer = None
@@ -70,12 +70,12 @@ class Reporter:
             self._announcer = Announcer(device, self._topics, post)
 
     def continue_from(self, former: "Reporter") -> None:
-        """So that nothing is told twice."""
-        self._notes, self._told = former._notes, former._told
+        """So that nothing is logged twice."""
+        self._notes, self._logged = former._notes, former._logged
 
-    def retell(self, subject: str) -> None:
-        """Tell of this problem again, even if it is the same."""
-        self._told.pop(subject, "")
+    def log_again(self, subject: str) -> None:
+        """Log this problem again, even if it is the same."""
+        self._logged.pop(subject, "")
 
     def note(self, row: "Row") -> None:
         if self._values_every:
@@ -99,13 +99,13 @@ class Reporter:
     def status(
         self, now: int, wall: int, problems: "dict[str, str]", extra: "dict[str, Any]", online: bool = True
     ) -> None:
-        """Post it when it is due or has news. Call it once a second with the shell's own problems and fields."""
+        """Post it when it is due or has changed. Call it once a second with the shell's own problems and fields."""
         outbox, ports = self._outbox, {name: health.status() for name, health in self._ports.items()}
         notes = ["%s: %s" % (name, note) for name, port in ports.items() for note in port.get("notes", ())]
         notes += extra.get("caveats", ())
         for note in notes:
             if note not in self._notes:
-                self._tell(note)
+                self._log(note)
         self._notes = notes
         status = {
             "v": VERSION,
@@ -121,9 +121,9 @@ class Reporter:
             "problems": self._problems(problems),
         }
         status.update(extra)
-        news = (dict(status), outbox.backlog > 0, [port["state"] for port in ports.values()])
-        if news != self._news or now >= self._status_at:
-            self._news, self._status_at = news, now + self._status_every
+        summary = (dict(status), outbox.backlog > 0, [port["state"] for port in ports.values()])
+        if summary != self._last_summary or now >= self._status_at:
+            self._last_summary, self._status_at = summary, now + self._status_every
             self._post_status(status, ports, wall)
         if self._announcer:
             self._announcer.announce(self._pipeline.channels)
@@ -138,7 +138,7 @@ class Reporter:
         self._post(self._topics["status"], json.dumps(status).encode(), True)
 
     def _problems(self, problems: "dict[str, str]") -> "list[str]":
-        """Add those that every shell has, by subject, and tell of each change."""
+        """Add those that every shell has, by subject, and log each change."""
         pipeline = self._pipeline
         if self._outbox.full():
             problems["outbox"] = "the outbox is full; new events are dropped and counted"
@@ -155,8 +155,8 @@ class Reporter:
             self._unseen = (len(pipeline.channels), ", ".join(pipeline.unseen()))
         if self._unseen[1]:
             problems["config"] = "no port has sent " + self._unseen[1]
-        for subject in sorted(set(problems) | set(self._told)):
-            if problems.get(subject, "") != self._told.get(subject, ""):
-                self._tell(problems.get(subject) or subject + ": in order again")
-        self._told = problems
+        for subject in sorted(set(problems) | set(self._logged)):
+            if problems.get(subject, "") != self._logged.get(subject, ""):
+                self._log(problems.get(subject) or subject + ": in order again")
+        self._logged = problems
         return [problems[subject] for subject in sorted(problems) if problems[subject]]

@@ -15,16 +15,16 @@ if TYPE_CHECKING:
 class Stream:
     """One thread may `add` while another takes the `next_message`. Rows that find no room are counted."""
 
-    def __init__(self, device: str, most_rows: int, most_samples: int) -> None:
+    def __init__(self, device: str, max_rows: int, max_samples: int) -> None:
         self.waiting: list[tuple[int, list[Sample]]] = []
         self.dropped = self._number = 0
-        self._device, self._most_rows, self._most_samples = device, most_rows, most_samples
+        self._device, self._max_rows, self._max_samples = device, max_rows, max_samples
 
     def add(self, row: "Row") -> None:
         samples = [sample for sample in row.samples if has_reading(sample)]
         if samples:
             self._number += 1
-            if len(self.waiting) < min(self._most_rows, self._most_samples // len(samples)):
+            if len(self.waiting) < min(self._max_rows, self._max_samples // len(samples)):
                 self.waiting.append((self._number, samples))
             else:
                 self.dropped += 1

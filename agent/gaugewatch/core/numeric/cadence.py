@@ -6,7 +6,7 @@ from gaugewatch.core.numeric.limits import HUGE
 class Cadence:
     """Tells a pause from the usual steps: it is longer than 5 of them and than twice the longest recent one.
 
-    So uneven readings such as breaths pass. Two pauses of a kind are the instrument's habit (bursts, or a new rate),
+    So uneven readings such as breaths pass. Two similar pauses are normal (bursts, or a new rate),
     where one is an outage.
     """
 
@@ -23,7 +23,8 @@ class Cadence:
             self._longest = max(self._longest, min(step, self._last_pause))
             self._last_pause = step
             return True
-        self._steps += self._steps < 50
+        if self._steps < 50:
+            self._steps += 1
         if step != self._usual:
             self._usual += (step - self._usual) / self._steps
         # Both fade with time and not with the count, since one burst may have thousands of readings.

@@ -132,11 +132,11 @@ class Moments:
         elif other.count:
             total = self.count + sign * other.count
             share = sign * other.count / total
-            gaps = [b - a for a, b in zip(self.means, other.means)]
-            for i, gap in enumerate(gaps):
-                weight = gap * share * self.count
-                self.sums[i] = [a + sign * b + weight * g for a, b, g in zip(self.sums[i], other.sums[i], gaps)]
-            self.means = [mean + share * gap for mean, gap in zip(self.means, gaps)]
+            deltas = [b - a for a, b in zip(self.means, other.means)]
+            for i, delta in enumerate(deltas):
+                weight = delta * share * self.count
+                self.sums[i] = [a + sign * b + weight * g for a, b, g in zip(self.sums[i], other.sums[i], deltas)]
+            self.means = [mean + share * delta for mean, delta in zip(self.means, deltas)]
             self.count = total
 
     def regress(self, inputs: "list[int]", target: int) -> "tuple[list[float], float, float]":

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-_FEW = 48  # up to here the built-in sort wins even on a ramp
+_MAX_BUILTIN_SORT = 48  # up to here the built-in sort wins even on a ramp
 
 
 def bisect_left(items: "list[float]", value: float) -> int:
@@ -30,11 +30,11 @@ def insort(items: "list[float]", value: float) -> None:
 
 def ordered(values: "Iterable[float]") -> "list[float]":
     given = list(values)
-    if len(given) <= _FEW:
+    if len(given) <= _MAX_BUILTIN_SORT:
         given.sort()
         return given
-    items = sorted(given[:_FEW])
-    for value in given[_FEW:]:
+    items = sorted(given[:_MAX_BUILTIN_SORT])
+    for value in given[_MAX_BUILTIN_SORT:]:
         insort(items, value)
     return items
 

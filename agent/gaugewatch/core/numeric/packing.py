@@ -12,14 +12,14 @@ if TYPE_CHECKING:
 
     Packed = tuple[float, str]
 
-_AT_A_TIME = 48  # floats. Their bytes are a multiple of three, so the pieces of base64 join
+_CHUNK_FLOATS = 48  # floats. Their bytes are a multiple of three, so the pieces of base64 join
 
 
 def pack(values: "Iterable[float]") -> "Packed":
     """One of the values, and each value's distance from it as a 32-bit float."""
     column = list(values)
     origin = _origin(column)
-    return origin, b"".join(_distances(column, origin)).decode()
+    return origin, b"".join(_offsets(column, origin)).decode()
 
 
 def pack_in_pieces(values: "Sequence[float]") -> "Callable[[], Iterator[bytes]]":
@@ -34,7 +34,7 @@ def unpack(packed: "Packed") -> "list[float]":
 def _as_json(values: "Sequence[float]") -> "Iterator[bytes]":
     origin = _origin(values)
     yield ('[%s, "' % json.dumps(origin)).encode()
-    yield from _distances(values, origin)
+    yield from _offsets(values, origin)
     yield b'"]'
 
 
@@ -46,10 +46,10 @@ def _origin(values: "Sequence[float]") -> float:
     return values[last] if last >= 0 else 0.0
 
 
-def _distances(values: "Sequence[float]", origin: float) -> "Iterator[bytes]":
+def _offsets(values: "Sequence[float]", origin: float) -> "Iterator[bytes]":
     """By index, since iterating over a ring copies it."""
-    for first in range(0, len(values), _AT_A_TIME):
+    for first in range(0, len(values), _CHUNK_FLOATS):
         piece = array("f")
-        for index in range(first, min(first + _AT_A_TIME, len(values))):
+        for index in range(first, min(first + _CHUNK_FLOATS, len(values))):
             piece.append(values[index] - origin)
         yield b2a_base64(bytes(piece))[:-1]

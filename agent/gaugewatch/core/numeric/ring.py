@@ -21,7 +21,7 @@ def _packed(values: "Iterable[float]") -> "Any":
     return array(FLOAT, values)
 
 
-# A long column of floats, to be read and sliced without a step: packed on a board, and a quicker list here.
+# A long column of floats, which may be sliced only without a stride: packed on a board, and a quicker list here.
 vector: "Any" = _packed if sys.implementation.name == "micropython" else list
 
 
@@ -50,7 +50,7 @@ class Ring:
         self.count = self._next = 0
 
     def keep_oldest(self, count: int) -> None:
-        """It turns the items round in place, by three reversals, since a board may have no room for a copy."""
+        """Rotates the items in place, by three reversals, since a board may have no room for a copy."""
         items, start = self._items, self._next
         for first, end in ((0, start), (start, self.size), (0, self.size)) if self.count == self.size else ():
             for i in range((end - first) // 2):

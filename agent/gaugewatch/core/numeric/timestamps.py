@@ -13,7 +13,8 @@ _NAMES = ("time", "timestamp", "date", "datetime", "elapsed", "epoch", "zeit", "
 
 
 def days_from_civil(year: int, month: int, day: int) -> int:
-    year -= month <= 2
+    if month <= 2:
+        year -= 1
     day_of_year = (153 * ((month + 9) % 12) + 2) // 5 + day - 1
     return year * 365 + year // 4 - year // 100 + year // 400 + day_of_year - 719_468
 

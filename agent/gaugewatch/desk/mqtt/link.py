@@ -10,7 +10,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from gaugewatch.core.messages.delivery import VERSION_REFUSED, Dialect, answer_wait, reconnect_delay
+from gaugewatch.core.messages.delivery import VERSION_REFUSED, Capabilities, answer_wait, reconnect_delay
 from gaugewatch.errors import Failure
 from gaugewatch.links import broker
 
@@ -45,7 +45,7 @@ class Link:
         self.connected = self.stopping = False
         self._mqtt, self._topics, self._session, self._say = mqtt, topics, session, say
         self._client_id = f"gaugewatch-watch-{session or os.urandom(3).hex()}"
-        self._dialect = Dialect(mqtt["version"])
+        self._capabilities = Capabilities(mqtt["version"])
         self._has_worked = False
         self._inbox: list[MQTTMessage] = []
         self._answer: Any = None
@@ -66,7 +66,7 @@ class Link:
                     raise Failure(f"broker {self.address}: {error}") from error
                 failures = 0 if self.connected and time.monotonic() - began > 10 else failures + 1
                 if (
-                    self._dialect.version5 or self.connected or failures > 1
+                    self._capabilities.version5 or self.connected or failures > 1
                 ):  # a broker that only speaks 3.1.1 is no news
                     self._report(f"broker {self.address}: {error}; trying again", connected=False)
             finally:
@@ -89,7 +89,9 @@ class Link:
             self._say(state)
 
     def _client(self) -> Client:
-        client = broker.make_client(self._mqtt, self._client_id, self._dialect.version5, resume=bool(self._session))
+        client = broker.make_client(
+            self._mqtt, self._client_id, self._capabilities.version5, resume=bool(self._session)
+        )
         client.manual_ack_set(True)
         client.on_connect = lambda _client, _data, *answer: setattr(self, "_answer", answer)
         client.on_subscribe = lambda _client, _data, _mid, reasons, _: setattr(self, "_answer", reasons)
@@ -97,7 +99,7 @@ class Link:
         return client
 
     def _connect(self, client: Client, failures: int) -> Iterator[list[MQTTMessage]]:
-        self._inbox, version5 = [], self._dialect.version5
+        self._inbox, version5 = [], self._capabilities.version5
         options: dict[str, Any] = {}
         if version5:
             seconds = NAMED_SESSION_SECONDS if self._session else UNNAMED_SESSION_SECONDS
@@ -106,10 +108,10 @@ class Link:
         try:
             yield from self._await_answer(client, answer_wait(failures))
         except Exception:
-            self._dialect.unanswered()
+            self._capabilities.unanswered()
             raise
         flags, reason, properties = self._answer
-        self._dialect.answered(reason.value == VERSION_REFUSED)
+        self._capabilities.answered(reason.value == VERSION_REFUSED)
         if reason.value == VERSION_REFUSED:
             raise ConnectionError("it does not speak this version of MQTT")
         if reason.is_failure:
