@@ -96,7 +96,7 @@ class Port(Instrument):
             self._send(request)
             receiver.expect_reply()
 
-    @seldom_run("trouble")
+    @seldom_run("errors")
     def _date_back(self, taken: int, left: int, now: int) -> None:
         """Bytes that have piled up are taken to have come evenly. Or the board's own pause would be a `gap`."""
         start = self._caught_up_to
@@ -104,7 +104,7 @@ class Port(Instrument):
         for count, reading in enumerate(self.readings, 1):
             reading.age += now - start - (self._caught_up_to - start) * count // len(self.readings)
 
-    @seldom_run("trouble")
+    @seldom_run("errors")
     def _pass_hole(self, receiver: Receiver, now: int) -> None:
         """The lines on both sides of it are torn, and must not be joined."""
         self.missed = True

@@ -46,7 +46,7 @@ class Framer:
             self.pending, self.skipped = self.pending[len(self.pending) - straddling :], 1
         return frames
 
-    @seldom_run("trouble")
+    @seldom_run("errors")
     def _too_long(self) -> None:
         if not self.skipped:
             self.reject("no line end within %d bytes; check the baud rate, or give `end`" % self.limit)

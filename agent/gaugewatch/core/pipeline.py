@@ -98,13 +98,13 @@ class Pipeline:
         while self.unfinished:
             self.work()
 
-    @seldom_run("trouble")
+    @seldom_run("errors")
     def note_loss(self, port: str) -> None:
         """Readings were lost, and nobody knows how many. Without times of their own, the next would seem to jump."""
         if self.channel_table.source(port).insert_pause():
             self.decide(port)
 
-    @seldom_run("trouble")
+    @seldom_run("errors")
     def report_outage(self, port: str, cause: str, clock: int, received: int) -> None:
         """Raise `gap` on a port's channels without waiting for the next reading, which may never come."""
         source = self.channel_table.source(port)

@@ -140,7 +140,7 @@ class Auto(LineProtocol):
             readings += self.chosen.first_line(text, arrived) if tail else self.chosen.line(text, arrived)
         return readings
 
-    @seldom_run("trouble")
+    @seldom_run("errors")
     def _choosing(self) -> "Chooser":
         if not self._chooser:
             from gaugewatch.core.protocols.choosing import Chooser

@@ -109,7 +109,7 @@ class PortHealth:
         self._give_up(now)
         return True
 
-    @seldom_run("trouble")
+    @seldom_run("errors")
     def _give_up(self, now: int) -> None:
         self._tries, self._quiet_since = min(self._tries + 1, 20), now
         self.reopened += 1

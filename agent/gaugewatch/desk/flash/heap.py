@@ -37,7 +37,7 @@ _A_PAIR_OF_CHANNELS = 42  # the more channels scatter their floats, the more of 
 _NATIVE_BANK, _PLAIN_BANK = 144, 48  # bytes, and blocks
 # Of a learned model besides its window: its sums, its latest points and residuals, and the times of its points.
 _A_MODEL, _A_PAIR_OF_MODELS = 4500, 60
-_TO_LEARN = 17_000  # the lesson or the checkpoint, and their copies, while the models are started from them
+_TO_LEARN = 17_000  # the training data or the checkpoint, and their copies, while the models are started from them
 _A_POINT = 20  # for each channel: three columns, and its share of the copies for a fit
 _ROWS_TO_FILL, _MORE_FOR_MODELS = 260, 400
 _MAIN = "lib/gaugewatch_board/__init__.mpy"
@@ -48,9 +48,9 @@ _AT_ONCE = (
     ("send", "unsent"),
     ("store",),
     ("command",),
-    ("judge", "inquire"),
+    ("judge", "isolate"),
     ("select",),
-    ("prime", "install"),
+    ("warmup", "install"),
 )
 _FOR_DATES = ("stamps", "dates", "time_format", "zones")
 

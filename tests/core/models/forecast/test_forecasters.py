@@ -130,7 +130,7 @@ def test_skill_moves_the_weight_to_the_method_that_fits():
 def test_a_diverging_method_is_dropped_at_once_and_taken_back(wild):
     noise = process(140)
     bank, _ = play(noise[:58])
-    bank._own[0][0].constant = wild
+    bank._univariate[0][0].constant = wild
     assert np.abs(bank.push([noise[58]], 5)).max() < 3 and bank.weights[0][0] == 0
     for value in noise[59:]:
         bank.push([value], 5)

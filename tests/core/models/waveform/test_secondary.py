@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from gaugewatch.core.models.waveform.secondary import Unrest, scatter
+from gaugewatch.core.models.waveform.secondary import ScatterTest, scatter
 
 
 def smoothed(*shape, seed=0):
@@ -22,14 +22,14 @@ def test_scatter_is_the_residual_of_numpys_fit():
 def test_unrest_is_more_noise_and_not_a_drift(gain, drift, least, most):
     found = 0
     for series in smoothed(200, 160):
-        unrest = Unrest(["x"])
+        unrest = ScatterTest(["x"])
         unrest.learn([series[:120].tolist()])
-        found += unrest.shows_in([(gain * series[120:] + drift * np.arange(40)).tolist()])
+        found += unrest.has_grown([(gain * series[120:] + drift * np.arange(40)).tolist()])
     assert least <= found <= most
 
 
 @pytest.mark.parametrize("learned", [np.zeros(120), smoothed(4) / 1000], ids=["constant", "too short"])
 def test_a_trifle_is_no_unrest(learned):
-    unrest = Unrest(["x"])
+    unrest = ScatterTest(["x"])
     unrest.learn([learned.tolist()])
-    assert not unrest.shows_in([(smoothed(40) / 4).tolist()])
+    assert not unrest.has_grown([(smoothed(40) / 4).tolist()])

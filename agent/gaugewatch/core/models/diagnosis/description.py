@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from gaugewatch.core.models.diagnosis.learning import Course
+    from gaugewatch.core.models.diagnosis.learning import ModelSelector
     from gaugewatch.core.models.diagnosis.network import Network
     from gaugewatch.core.models.diagnosis.options import Options
     from gaugewatch.core.models.diagnosis.relation import Relation
@@ -38,14 +38,14 @@ def _changed(options: "Options") -> "dict[str, Any]":
     return {key: value for key, value in options.items() if value != usual[key]}
 
 
-def describe(options: "Options", network: "Network", course: "Course | None") -> str:
-    if course and course.lesson:
-        counts = (course.lesson.count, course.lesson.size)
+def describe(options: "Options", network: "Network", selector: "ModelSelector | None") -> str:
+    if selector and selector.training_data:
+        counts = (selector.training_data.count, selector.training_data.size)
         return "# Diagnosis has had %d of the %d readings to learn from, and has not chosen its models yet." % counts
     if not network.relations:
         return "# Diagnosis found nothing to watch: no channel is steady, or predicted by others."
     changed, tolerance = _changed(options), network.tolerance
-    left_out = course.learned["left_out"] if course and course.learned else {}
+    left_out = selector.learned["left_out"] if selector and selector.learned else {}
     lines = ["[diagnosis]"] + ["%s = %s" % (key, toml(changed[key])) for key in sorted(changed)]
     for reason in sorted(set(left_out.values())):
         lines.append("# No model (%s): %s" % (reason, toml(sorted([n for n in left_out if left_out[n] == reason]))))

@@ -59,15 +59,15 @@ class Group:
         self.exploring = 0  # rows for which the models learn a new operating point, whatever they think of it
         self._echoes: dict[str, int] = {}  # rows for which lagged terms still hold a mended channel's error
         self._last: dict[str, float] = {}
-        self._absent: list[str] = []  # with the pardoned
-        self._pardoned: list[str] = []
+        self._absent: list[str] = []  # with the accepted
+        self._accepted: list[str] = []
         self._quiet = self._since_inquiry = self._interval = self._doubts = 0
 
     @seldom_run("judge")
     def update(self, values: "dict[str, float]", fresh: "Any", spikes: "list[str]", time: int) -> None:
         """`values` are the usable readings at this time, and `fresh` names those that have just come in."""
         relations = self.relations
-        if self._pardoned and not self.faults:
+        if self._accepted and not self.faults:
             self._start_again()
         previous = self.history.last
         if len(relations) > 1:
@@ -126,7 +126,7 @@ class Group:
         Its models start again, but not beside another fault, which they would absorb: until then it is reconstructed.
         """
         self.faults.pop(name, None)
-        self._pardoned = sorted(set(self._pardoned + [name]))
+        self._accepted = sorted(set(self._accepted + [name]))
         self._start_again()
 
     def interrupt(self) -> None:
@@ -138,7 +138,7 @@ class Group:
         return {
             "targets": [relation.target for relation in self.relations],
             "correlation": (self.correlation.weight, self.correlation.sums[:]),
-            "pardoned": self._pardoned[:],
+            "pardoned": self._accepted[:],
             "faults": {name: fault.state() for name, fault in self.faults.items()},
         }
 
@@ -147,7 +147,7 @@ class Group:
         """Faults come back on the `kept` channels: those of which some model has survived."""
         if state["targets"] == [relation.target for relation in self.relations]:
             self.correlation.weight, self.correlation.sums = state["correlation"][0], list(state["correlation"][1])
-        self._pardoned += [name for name in state["pardoned"] if name in self.channels]
+        self._accepted += [name for name in state["pardoned"] if name in self.channels]
         for name, saved in state["faults"].items():
             if name in self.suspects and name in kept:
                 fault = self._open(name, saved[0], saved[1])
@@ -155,13 +155,13 @@ class Group:
                 fault.objected = saved[6] if saved[6:] else []
                 fault.rows, fault.told = _AGE, True
 
-    @seldom_run("pardon")
+    @seldom_run("accept")
     def _start_again(self) -> None:
-        if self._pardoned and not self.faults:
+        if self._accepted and not self.faults:
             for relation in self.relations:
-                if relation.uses(self._pardoned):
+                if relation.uses(self._accepted):
                     relation.forget()
-            self._pardoned = []
+            self._accepted = []
             self.interrupt()
 
     def _distrusted(self) -> "list[str]":
@@ -178,13 +178,13 @@ class Group:
         if len(absent) > _MAX_ABSENT:
             absent = []
         filled = dict(values, **last) if absent else values
-        absent += [name for name in self._pardoned if name in values]
+        absent += [name for name in self._accepted if name in values]
         if absent != self._absent:
             self._absent = absent
             self.interrupt()
         return filled
 
-    @seldom_run("inquire")
+    @seldom_run("isolate")
     def _reconstruct(self, values: "dict[str, float]", fresh: "Any", spikes: "list[str]", time: int) -> None:
         self.age_lags(None)
         scene = Scene(self.relations, self.correlation, values, time)
@@ -238,7 +238,7 @@ class Group:
             return False
         return not [fault for fault in self.faults.values() if fault.is_fading()]  # the evidence would be out of date
 
-    @seldom_run("inquire")
+    @seldom_run("isolate")
     def _inquire(self, lead: "Relation | None", values: "dict[str, float]", time: int) -> None:
         self._since_inquiry, self._interval = 0, min(2 * self._interval + 4, 64)
         self.age_lags(lead)

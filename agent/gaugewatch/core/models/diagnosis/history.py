@@ -68,7 +68,7 @@ class History:
     def deviation(self, name: str) -> float:
         return self.channels[name][2] ** 0.5 if name in self.channels else 0.0
 
-    @seldom_run("inquire")
+    @seldom_run("isolate")
     def surprise(self, name: str, before: float, age: int, value: float) -> float:
         """-2 log of the chance that the channel went from `before` to `value` in `age` rows, but for a constant."""
         _, mean, variance, moving = self.channels.get(name, (0.0,) * 4)[:4]

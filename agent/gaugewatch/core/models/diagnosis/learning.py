@@ -36,7 +36,7 @@ _WORK_A_ROW = 250000  # multiplications, while the models are being chosen
 _WORK_A_PAIR = 4000  # or so many for each pair of channels, so that it is over within some 20 rows
 
 
-class Lesson:
+class TrainingData:
     """The first `size` readings of the fastest channel, with the others aligned to them. Memory: size floats each."""
 
     def __init__(self, size: int) -> None:
@@ -48,7 +48,7 @@ class Lesson:
         self._natures: dict[tuple[str, str], int] = {}  # rows, by channel and nature
         self._heard: dict[str, int] = {}
 
-    @seldom_run("lesson")
+    @seldom_run("train")
     def due(self, names: "list[str]") -> bool:
         """Count a reading of these channels. True if it begins a new row."""
         for name in names:
@@ -66,7 +66,7 @@ class Lesson:
         for i in range(self.size):
             column[i] = NAN
 
-    @seldom_run("lesson")
+    @seldom_run("train")
     def add(self, samples: "dict[str, Sample]") -> None:
         spikes = []
         for name, column in self.columns.items():
@@ -182,72 +182,72 @@ def _bytes_a_point(columns: "list[int]") -> int:
 
 
 @seldom_run("select")
-def _select(lesson: Lesson, configured_by: str, given: "list[str]") -> "Generator[int, None, Any]":
+def _select(training_data: TrainingData, configured_by: str, given: "list[str]") -> "Generator[int, None, Any]":
     """Returns the commonest configuration, the lesson's columns in it, and what has been learned."""
-    yield from reinstate(lesson.columns, lesson.spikes)
-    configuration, columns = lesson.of_commonest(configured_by)
-    selection = Selection(columns, lesson.natures(), given)
+    yield from reinstate(training_data.columns, training_data.spikes)
+    configuration, columns = training_data.of_commonest(configured_by)
+    selection = Selection(columns, training_data.natures(), given)
     yield from selection.steps()
-    selection.left_out.update({name: "too many channels" for name in lesson.refused})  # noqa: C420
+    selection.left_out.update({name: "too many channels" for name in training_data.refused})  # noqa: C420
     learned: Learned = {"models": selection.models, "tolerance": selection.tolerance, "left_out": selection.left_out}
     return configuration, columns, learned
 
 
-class Course:
-    """Has a `lesson` until the models are chosen and at work in the network. `learned` then says what was chosen."""
+class ModelSelector:
+    """Has `training_data` until the models are chosen and in the network. `learned` then says what was chosen."""
 
     def __init__(self, size: int, network: "Network", given_tolerance: "dict[str, float]") -> None:
-        self.lesson: Lesson | None = Lesson(size)
+        self.training_data: TrainingData | None = TrainingData(size)
         self.learned: Learned | None = None
         self._size, self._network, self._given_tolerance = size, network, given_tolerance
         self._choosing: Iterator[int | None] | None = None
 
-    @seldom_run("lesson")
+    @seldom_run("train")
     def choose_a_little(self, configuration: str, context: "Context") -> "Iterator[None]":
         """A live agent must not stall, so each row pays for a part of the choice. At its end the lesson is gone."""
-        if not self.lesson or self.lesson.count < self._size:
+        if not self.training_data or self.training_data.count < self._size:
             return
-        self._choosing = self._choosing or self._choose(self.lesson, configuration, context)
+        self._choosing = self._choosing or self._choose(self.training_data, configuration, context)
         work = 0
         for part in self._choosing:
             work += part or 0
-            if work >= max(_WORK_A_ROW, _WORK_A_PAIR * len(self.lesson.columns) ** 2):
+            if work >= max(_WORK_A_ROW, _WORK_A_PAIR * len(self.training_data.columns) ** 2):
                 return
             if context.heap_budget and context.heap_budget.is_overloaded():
-                self.lesson.since[:-_LONGEST_LAG] = []
+                self.training_data.since[:-_LONGEST_LAG] = []
                 return
             yield
-        self.lesson = self._choosing = None
+        self.training_data = self._choosing = None
 
     @seldom_run("install")
     def rescale(self, name: str, ratio: float) -> None:
         """The channel's gain has changed by this ratio."""
-        if self.lesson:
-            self.lesson.blank(name)
+        if self.training_data:
+            self.training_data.blank(name)
         elif self.learned and name in self.learned["tolerance"] and name not in self._given_tolerance:
             self.learned["tolerance"][name] *= ratio
             self._network.tolerance[name] = self.learned["tolerance"][name]
 
     @takes_json
-    def restore(self, lesson: "dict[str, Packed] | None", learned: "Learned | None", context: "Context") -> None:
+    def restore(self, training_data: "dict[str, Packed] | None", learned: "Learned | None", context: "Context") -> None:
         """The context has the channels that there were at the last stop, by their present names, or none at all."""
-        known = list(lesson or (list(learned["models"]) + list(learned["left_out"]) if learned else ()))
+        known = list(training_data or (list(learned["models"]) + list(learned["left_out"]) if learned else ()))
         gone = [name for name in known if context.channels and name not in context.channels]
         if [name for name in gone if not context.ignores(name)] and [
             n for n, ch in context.channels.items() if n not in known and not ch.computed
         ]:
             context.notice("Diagnosis: channels have new names, so it learns again.")
-        elif self.lesson and lesson:
-            self.lesson.restore(lesson)
-        elif self.lesson and learned:
+        elif self.training_data and training_data:
+            self.training_data.restore(training_data)
+        elif self.training_data and learned:
             self._install(learned, context, gone)
-            self.lesson = None
+            self.training_data = None
 
-    @seldom_run("prime")
-    def _choose(self, lesson: Lesson, configured_by: str, context: "Context") -> "Iterator[int | None]":
+    @seldom_run("warmup")
+    def _choose(self, training_data: TrainingData, configured_by: str, context: "Context") -> "Iterator[int | None]":
         """After each step it yields about how many multiplications that took, or None if a later one counts them."""
         network = self._network
-        configuration, columns, learned = yield from _select(lesson, configured_by, list(network.relations))
+        configuration, columns, learned = yield from _select(training_data, configured_by, list(network.relations))
         yield None
         self._install(learned, context, [])
         fresh = [network.relations[name] for name in learned["models"]]
@@ -256,7 +256,7 @@ class Course:
             network.history.adopt(name, min(known or [0.0]), max(known or [0.0]))
         network.select(configuration)
         for group in network.groups:
-            for part in prime(group, fresh, columns, lesson.since):
+            for part in prime(group, fresh, columns, training_data.since):
                 yield part
                 network.select(configuration)  # the rows in between may have had another
 

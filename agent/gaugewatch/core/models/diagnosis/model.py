@@ -4,7 +4,7 @@ from gaugewatch.core.marks import seldom_run, takes_json
 from gaugewatch.core.models.diagnosis.coverage import coverage
 from gaugewatch.core.models.diagnosis.description import describe
 from gaugewatch.core.models.diagnosis.intake import Intake
-from gaugewatch.core.models.diagnosis.learning import Course
+from gaugewatch.core.models.diagnosis.learning import ModelSelector
 from gaugewatch.core.models.diagnosis.network import Network
 from gaugewatch.core.models.diagnosis.options import CONFIGURATIONS, PRESETS, STALENESS, WARMUP
 from gaugewatch.core.models.diagnosis.relation import MAX_WINDOW, Relation, check_window
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
         preset: str
         configuration: tuple[str, float]  # the channel, and its value
         calibrations: dict[str, list[float]]
-        lesson: dict[str, Packed] | None
+        lesson: dict[str, Packed] | None  # the training data
         learned: Learned | None
         models: list[RelationState]
         groups: list[GroupState]
@@ -45,7 +45,7 @@ MAX_MODELS = 128
 class Diagnosis(Model):
     """Running regressions between channels, criteria on their residuals, and isolation of the faulty sensors.
 
-    `Intake` gathers the values, a `Course` learns which models to have, and the `Network` runs them.
+    `Intake` gathers the values, a `ModelSelector` learns which models to have, and the `Network` runs them.
     After a restart, a changed model, gain or offset resets the models concerned, a changed `learn` the learned ones,
     and a changed `configuration` all. A changed `preset` keeps the windows, and judges standing faults afresh.
     Cost a row: O(p^2) for each model of p terms. Memory: window * (p + 1) floats for each model and configuration.
@@ -104,7 +104,7 @@ class Diagnosis(Model):
             network.add(Relation(**table), warmup)
         network.tolerance.update(self._given_tolerance)
         network.regroup()
-        self._course = Course(learn, network, self._given_tolerance) if learn else None
+        self._selector = ModelSelector(learn, network, self._given_tolerance) if learn else None
         self.needs = sorted(set(network.channels + self._intake.inputs))
         self.learning = bool(learn)
 
@@ -115,10 +115,10 @@ class Diagnosis(Model):
             options["modelled"] = True
 
     def update(self, row: "Row") -> "Iterator[object] | None":
-        intake, network, course = self._intake, self.network, self._course
+        intake, network, selector = self._intake, self.network, self._selector
         own = {s.channel.name: s for s in row.samples if not s.channel.computed or s.channel.name in self.needs}
-        lesson = course.lesson if course else None
-        wanted = network.channels + intake.inputs + list(own) + (list(lesson.columns) if lesson else [])
+        training_data = selector.training_data if selector else None
+        wanted = network.channels + intake.inputs + list(own) + (list(training_data.columns) if training_data else [])
         samples = intake.gather(self.context, row, own, wanted)
         values, spikes = {}, []
         for name, sample in samples.items():
@@ -129,23 +129,23 @@ class Diagnosis(Model):
         for name, ratio in intake.recalibrated(samples):
             self.context.notice("Diagnosis: gain or offset of %r changed, so its models start again." % name)
             self.accept(name)
-            if course:
-                course.rescale(name, ratio)
+            if selector:
+                selector.rescale(name, ratio)
         network.advance(values, spikes, own, row.time)
-        if lesson and lesson.count >= lesson.size:
-            lesson.since.append({name: value for name, value in values.items() if name not in spikes})
+        if training_data and training_data.count >= training_data.size:
+            training_data.since.append({name: value for name, value in values.items() if name not in spikes})
         configuration = intake.operating(values, row.time)
         if configuration is not None:
             if configuration != network.configuration:
                 network.select(configuration)
             network.judge(values, spikes, own, row.time)
             if (
-                lesson
-                and lesson.count < lesson.size
-                and lesson.due([name for name in own if not own[name].channel.computed])
+                training_data
+                and training_data.count < training_data.size
+                and training_data.due([name for name in own if not own[name].channel.computed])
             ):
-                lesson.add(samples)
-        if network.due_fits() or (lesson and lesson.count >= lesson.size):
+                training_data.add(samples)
+        if network.due_fits() or (training_data and training_data.count >= training_data.size):
             return self._fit_and_choose(own)
         network.flag(own)
         return None
@@ -153,17 +153,17 @@ class Diagnosis(Model):
     def _fit_and_choose(self, own: "dict[str, Sample]") -> "Iterator[object]":
         for fit in self.network.due_fits():
             yield from fit.fit_in_steps()
-        course = self._course
-        lesson = course and course.lesson
-        if course and lesson:
-            yield from course.choose_a_little(self._intake.configuration, self.context)
-            if not course.lesson:
+        selector = self._selector
+        training_data = selector and selector.training_data
+        if selector and training_data:
+            yield from selector.choose_a_little(self._intake.configuration, self.context)
+            if not selector.training_data:
                 self.learning = False
                 yield None
-                self.context.notice("# Learned from %d readings.\n%s" % (lesson.size, self.describe()))
+                self.context.notice("# Learned from %d readings.\n%s" % (training_data.size, self.describe()))
         self.network.flag(own)
 
-    @seldom_run("pardon")
+    @seldom_run("accept")
     def accept(self, channel: str) -> bool:
         """The carrier of a process fault stands for all its candidates."""
         network = self.network
@@ -175,10 +175,10 @@ class Diagnosis(Model):
 
     @seldom_run("coverage")
     def coverage(self) -> "dict[str, Coverage]":
-        course = self._course
-        left_out = dict(course.learned["left_out"]) if course and course.learned else {}
-        if course and course.lesson:
-            left_out = {name: "still learning" for name in course.lesson.columns}  # noqa: C420
+        selector = self._selector
+        left_out = dict(selector.learned["left_out"]) if selector and selector.learned else {}
+        if selector and selector.training_data:
+            left_out = {name: "still learning" for name in selector.training_data.columns}  # noqa: C420
         return coverage(self.network, left_out)
 
     def predictors(self) -> "dict[str, list[str]]":
@@ -186,18 +186,18 @@ class Diagnosis(Model):
 
     @seldom_run("install")
     def describe(self) -> str:
-        return describe(self._options, self.network, self._course)
+        return describe(self._options, self.network, self._selector)
 
     def state(self) -> "DiagnosisState":
-        network, course = self.network, self._course
+        network, selector = self.network, self._selector
         return {
             "v": STATE_VERSION,
             "learn": self._learn,
             "preset": self._options["preset"],
             "configuration": (self._intake.configuration, network.configuration),
             "calibrations": dict(self._intake.calibrations),
-            "lesson": course.lesson.state() if course and course.lesson else None,
-            "learned": course.learned if course and not course.lesson else None,
+            "lesson": selector.training_data.state() if selector and selector.training_data else None,
+            "learned": selector.learned if selector and not selector.training_data else None,
             "models": [relation.state() for relation in network.relations.values()],
             "groups": [group.state() for group in network.groups],
             "history": {name: known[:] for name, known in network.history.channels.items()},
@@ -214,8 +214,8 @@ class Diagnosis(Model):
         self.network.history.channels.update(state.get("history", {}))
         self.network.verdicts.restore(state.get("process", ("", [], 0)))
         self.network.configuration = state["configuration"][1]
-        if self._course:
+        if self._selector:
             learned = state["learned"] if state["learn"] == self._learn else None
-            self._course.restore(state["lesson"], learned, self.context)
-            self.learning = bool(self._course.lesson)
+            self._selector.restore(state["lesson"], learned, self.context)
+            self.learning = bool(self._selector.training_data)
         self.network.restore(state["models"], state["groups"], state["preset"] == self._options["preset"])

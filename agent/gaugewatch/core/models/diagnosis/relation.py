@@ -249,7 +249,7 @@ class Relation:
         self.record.retract()
         self.run = 0
 
-    @seldom_run("pardon")
+    @seldom_run("accept")
     def forget(self) -> None:
         """Start again, in every configuration."""
         self.criteria.reset()

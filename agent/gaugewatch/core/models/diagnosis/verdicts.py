@@ -22,7 +22,7 @@ class Verdicts:
         self.members: list[str] = []
         self.onset = 0
 
-    @seldom_run("inquire")
+    @seldom_run("isolate")
     def flag(self, faults: "dict[str, Fault]", unexplained: bool, own: "dict[str, Sample]") -> None:
         """`unexplained` says whether some model still objects."""
         recent = sorted([name for name, fault in faults.items() if fault.rows < _TOGETHER and self._isolate])

@@ -41,19 +41,19 @@ class Trend:
 
     def __init__(self) -> None:
         self.level = self.slope = self.curvature = 0.0  # of level + slope h + curvature h^2, h steps from the end
-        self._line: list[float] = []
-        self._bow: list[float] = []
+        self._linear: list[float] = []
+        self._quadratic: list[float] = []
 
     def fit(self, series: "list[float]") -> None:
         count = len(series)
         end, spread = (count - 1) / 2, (count * count - 1) / 12
-        if count != len(self._line):
-            self._line = [i - end for i in range(count)]
-            self._bow = [u * u - spread for u in self._line]
-        slope = dot(self._line, series) / (count * spread)
-        self.curvature = dot(self._bow, series) / (count * spread * (count * count - 4) / 15)
+        if count != len(self._linear):
+            self._linear = [i - end for i in range(count)]
+            self._quadratic = [u * u - spread for u in self._linear]
+        slope = dot(self._linear, series) / (count * spread)
+        self.curvature = dot(self._quadratic, series) / (count * spread * (count * count - 4) / 15)
         self.slope = slope + 2 * end * self.curvature
-        self.level = sum(series) / count + slope * end + self.curvature * self._bow[-1]
+        self.level = sum(series) / count + slope * end + self.curvature * self._quadratic[-1]
 
     def predict(self, series: "list[float]", steps: int) -> "list[float]":
         self.fit(series)
@@ -145,8 +145,8 @@ class Kalman:
         for i, value in enumerate(measured):  # R is diagonal, so one series at a time needs no inverse
             column, total = spread[i], spread[i][i] + self.noise[i]
             if total > 1e-20:
-                gains, surprise = [p / total for p in column], value - state[i]
-                state = [x + gain * surprise for x, gain in zip(state, gains)]
+                gains, innovation = [p / total for p in column], value - state[i]
+                state = [x + gain * innovation for x, gain in zip(state, gains)]
                 spread = [[p - gain * c for p, c in zip(row, column)] for row, gain in zip(spread, gains)]
                 self._gains[i] = gains[i]
             else:

@@ -5,8 +5,8 @@ if TYPE_CHECKING:
     from gaugewatch.core.records import Flag, Sample
     from gaugewatch.core.stage import Context
 
-_RELAPSE = 50  # holds
-_LONGEST = 1024  # first holds
+_RECURRENCE = 50  # hold times, within which a new episode is a recurrence
+_MAX_HOLD = 1024  # times the first hold
 
 
 class Latch:
@@ -19,7 +19,7 @@ class Latch:
         self.fields: Flag | None = None  # of the flag, while it stands
         self._kind = kind
         self._first_hold = self._hold = hold
-        self._absent = _RELAPSE * hold
+        self._absent = _RECURRENCE * hold
 
     def resume(self, context: "Context", channel: str) -> None:
         """Go on with an episode that stood before a restart."""
@@ -30,13 +30,13 @@ class Latch:
     def step(self, fields: "Flag | None") -> None:
         """Take the fields of the flag, with its `detail`, or None if the condition is absent."""
         if fields is None:
-            self._absent = min(self._absent + 1, _RELAPSE * self._hold)
+            self._absent = min(self._absent + 1, _RECURRENCE * self._hold)
             if self._absent >= self._hold:
                 self.fields = None
             return
         if self.fields is None:
-            relapse = self._absent < _RELAPSE * self._hold
-            self._hold = min(2 * self._hold, _LONGEST * self._first_hold) if relapse else self._first_hold
+            recurs = self._absent < _RECURRENCE * self._hold
+            self._hold = min(2 * self._hold, _MAX_HOLD * self._first_hold) if recurs else self._first_hold
         self.fields, self._absent = fields, 0
 
     def mark(self, sample: "Sample") -> None:

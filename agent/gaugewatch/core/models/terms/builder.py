@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     Outline = tuple[str, list[Any], list[str], bool]
 
 
-def _of_a_dam(name: str, constants: "list[Any]") -> "Any":
+def _dam_function(name: str, constants: "list[Any]") -> "Any":
     """A logger with a diagnosis seldom has these, and then does not load them."""
     from gaugewatch.core.models.terms.dam import HEAT, Chebyshev, Decay, Harmonic, Lags, Mean
 
@@ -50,8 +50,9 @@ def build(outline: "Outline") -> Term:
             lags.append((dynamics.Lag if name == "lag" else dynamics.Smooth)(steps[starts[-1] :], constants[0]))
             steps.append(lags[-1])
         elif constants:
-            steps.append(_of_a_dam(name, constants))
-            memories += steps[-1:] * (name in ("heat", "mean", "creep"))
+            steps.append(_dam_function(name, constants))
+            if name in ("heat", "mean", "creep"):
+                memories.append(steps[-1])
         else:
             steps.append((name,))
             if name not in FUNCTIONS:

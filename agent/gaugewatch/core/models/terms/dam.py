@@ -81,7 +81,7 @@ class Memory:
     """A linear filter of its source, which is taken to run straight from one reading to the next.
 
     It starts as if the first value had always stood, and keeps its cells relative to that value. Readings that come
-    much faster than it moves are averaged first, or else their increments would vanish in float32. It rides out a
+    much faster than it moves are averaged first, or else their increments would vanish in float32. It holds over a
     missing source for its own time scale `days`, and five days at most.
     """
 
@@ -94,12 +94,12 @@ class Memory:
     def __init__(self, cells: int, days: float) -> None:
         self._cells = zeros(cells)
         self._shortest = max(1, int(min(3600, days * 2000) * SECOND))
-        self._patience = int(min(5, days) * 86_400) * SECOND
+        self._max_hold = int(min(5, days) * 86_400) * SECOND
         self.restore("")
 
     def apply(self, x: float, time: int) -> float:
         if not abs(x) < 1e30:
-            if self.time is None or not 0 <= time - self.time <= self._patience:
+            if self.time is None or not 0 <= time - self.time <= self._max_hold:
                 return NAN
             return self._origin + self._output(self.time - self._pending)
         if self.time is None:

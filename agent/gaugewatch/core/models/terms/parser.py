@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 MAX_TOKENS = 64
 _NEGATE = "negate"
-_BINDING = {"==": 1, "!=": 1, "<": 1, "<=": 1, ">": 1, ">=": 1, "+": 2, "-": 2, "*": 3, "/": 3, _NEGATE: 4, "^": 5}
+_PRECEDENCE = {"==": 1, "!=": 1, "<": 1, "<=": 1, ">": 1, ">=": 1, "+": 2, "-": 2, "*": 3, "/": 3, _NEGATE: 4, "^": 5}
 # A function's arguments as the user reads them, and their kinds: x any term, n a number, d a date.
 _FORMS = {
     "cheb": ("x, degree, low, high", ("xnnn",)),
@@ -51,7 +51,8 @@ def _tokens(text: str) -> "list[Any]":
             tokens.append([text[at + 1 : end].replace(char + char, char)])
             end += 1
         elif char in MARKS:
-            end += text[at : at + 2] in ("==", "!=", "<=", ">=", "**")
+            if text[at : at + 2] in ("==", "!=", "<=", ">=", "**"):
+                end += 1
             tokens.append(text[at:end].replace("**", "^"))
         elif not char.isspace():
             number = char in "0123456789."
@@ -93,10 +94,10 @@ def _call(name: str, arguments: "list[list[Any]]") -> "list[Any]":
     return arguments[0] + [[name] + lone[1:]] if kinds[0] == "x" else [0.0, [name] + lone]
 
 
-def _reduce(operands: "list[list[Any]]", waiting: "list[Any]", binding: int) -> None:
+def _reduce(operands: "list[list[Any]]", operators: "list[Any]", precedence: int) -> None:
     """Apply the waiting operators that bind at least so tightly, back to the last open bracket."""
-    while waiting and isinstance(waiting[-1], str) and _BINDING[waiting[-1]] >= binding:
-        mark, right = waiting.pop(), operands.pop()
+    while operators and isinstance(operators[-1], str) and _PRECEDENCE[operators[-1]] >= precedence:
+        mark, right = operators.pop(), operands.pop()
         if mark != _NEGATE:
             operands[-1] += right + [[mark]]
         else:
@@ -105,30 +106,32 @@ def _reduce(operands: "list[list[Any]]", waiting: "list[Any]", binding: int) -> 
 
 def _postfix(tokens: "list[Any]") -> "list[Any]":
     operands: list[list[Any]] = []
-    waiting: list[Any] = []  # operators, and for an open bracket its function and the number of operands before it
+    operators: list[Any] = []  # operators, and for an open bracket its function and the number of operands before it
     wants_operand = True
     while True:
         token = tokens.pop(0) if tokens else ""
         if not wants_operand:
-            binding = _BINDING.get(token, 0) if isinstance(token, str) else 0
-            _reduce(operands, waiting, binding + (token == "^"))  # powers group from the right
-            if binding or (token == "," and waiting and waiting[-1][0]):
-                waiting += [token] * bool(binding)
+            precedence = _PRECEDENCE.get(token, 0) if isinstance(token, str) else 0
+            _reduce(operands, operators, precedence + (token == "^"))  # powers group from the right
+            if precedence or (token == "," and operators and operators[-1][0]):
+                if precedence:
+                    operators.append(token)
                 wants_operand = True
-            elif not waiting:
-                tokens[:0] = [token] * (token != "")
+            elif not operators:
+                if token != "":
+                    tokens.insert(0, token)
                 return operands[0]
             elif token != ")":
                 raise ValueError("')' is missing, or a name with blanks needs quotes")
             else:
-                name, before = waiting.pop()
+                name, before = operators.pop()
                 operands[before:] = [_call(name, operands[before:])] if name else operands[before:]
         elif token in ("-", "("):
-            waiting.append(_NEGATE if token == "-" else ("", len(operands)))
+            operators.append(_NEGATE if token == "-" else ("", len(operands)))
         elif isinstance(token, str):
             raise ValueError("a channel or a number must stand " + ("before '%s'" % token if token else "at the end"))
         elif isinstance(token, list) and tokens[:1] == ["("]:
-            waiting.append((token[0], len(operands)))
+            operators.append((token[0], len(operands)))
             tokens.pop(0)
         else:
             operands.append(token if isinstance(token, list) else [token])

@@ -55,7 +55,7 @@ class Blocks(Protocol):
         self.lost = 0
         self._options = (learn, window)
         self._begin_reference(SIZES[0], 0)
-        self._framer = MeasuringFramer(self._damage, SYNC, _measure, 2 * SIZES[-1] + _SAMPLES_AT + 4)
+        self._framer = MeasuringFramer(self._reject_damaged, SYNC, _measure, 2 * SIZES[-1] + _SAMPLES_AT + 4)
         self._counter: int | None = None  # it goes on where the instrument's wraps
         self._damaged = 0  # since the last good frame
 
@@ -73,7 +73,7 @@ class Blocks(Protocol):
                 readings.append(self._reading(rate, block[_SAMPLES_AT:-4]))
         return readings
 
-    def _damage(self, problem: str) -> None:
+    def _reject_damaged(self, problem: str) -> None:
         self._damaged += 1
         self.reject(problem)
 
@@ -96,8 +96,8 @@ class Blocks(Protocol):
 
     def _reading(self, rate: int, samples: bytes) -> Reading:
         size = len(samples) // 2
-        has_other_lines = size != self._features.size or rate != self._rate
-        if has_other_lines or self._columns.outdated:
+        format_changed = size != self._features.size or rate != self._rate
+        if format_changed or self._columns.outdated:
             self._begin_reference(size, rate)
         block = np.frombuffer(samples, dtype=np.int16) * 1.0
         elapsed = (self._counter or 0) * size * SECOND // rate

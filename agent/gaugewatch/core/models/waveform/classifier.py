@@ -6,8 +6,8 @@ from gaugewatch.core.models.forecast.bank import METHODS, Bank
 from gaugewatch.core.models.forecast.latch import Latch
 from gaugewatch.core.models.waveform import FEATURES, LEARN, LEARN_RANGE, WINDOWS
 from gaugewatch.core.models.waveform.normal import Normal
-from gaugewatch.core.models.waveform.reference import Renewal
-from gaugewatch.core.models.waveform.secondary import Unrest, scatter
+from gaugewatch.core.models.waveform.reference import ReferenceReset
+from gaugewatch.core.models.waveform.secondary import ScatterTest, scatter
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.numeric.ring import Ring
 from gaugewatch.core.records import NAN
@@ -32,18 +32,18 @@ if TYPE_CHECKING:
 STATE_VERSION = 1
 FOLLOW = ("variance", "ratio_mean", "ratio_max")  # the level, a broad change of the spectrum, and a new line
 _REFIT = 5  # blocks, as in Scherer's runs
-_CLIP, _KNOCK = 2.5, 7.5  # spreads
+_CLIP, _REJECT = 2.5, 7.5  # spreads
 _SMOOTHING = 0.4  # the newest block's share: Scherer too forecasts features freed of their scatter (4.1)
-_UNDER_WAY = 0.4  # of the limit: how far a feature must have come for its forecast to count
+_MIN_PROGRESS = 0.4  # of the limit: how far a feature must have come for its forecast to count
 _KNOCKING = 0.15  # of the blocks; the normal region takes in knocks that came more often than 0.1
 _RECOVERED = 0.7  # of the limit
 _VARIANCE = FEATURES.index("variance")
 _TREND = METHODS.index("trend")
 
 
-def _tamed(excess: float) -> float:
+def _redescending(excess: float) -> float:
     """What the forecasters see of a feature's distance from its median: it is clipped, and a knock fades to nothing."""
-    size = max(0.0, min(abs(excess), _CLIP, _KNOCK - abs(excess)))
+    size = max(0.0, min(abs(excess), _CLIP, _REJECT - abs(excess)))
     return size if excess > 0 else -size
 
 
@@ -53,7 +53,7 @@ class Classifier(Model):
     That channel's value is the distance from normal: the largest |median of a feature's last 2 `confirm` - 1 scores|,
     in which a disturbance shorter than `confirm` blocks does not show. `fault` stands while it is beyond `limit`,
     or while such disturbances keep coming. `forecast` is raised when the combined forecast of a feature in `follow`
-    passes the limit within `horizon` blocks. With `judge_secondary`, its trend alone is enough while there is `Unrest`.
+    passes the limit within `horizon` blocks. With `judge_secondary`, the trend alone is enough once the scatter grows.
     `window` and `column` are for whatever makes the features. A block costs O(len(follow) x history).
     """
 
@@ -90,14 +90,14 @@ class Classifier(Model):
         self._time: int | None = None
         self._steps = Ring(5)
         self._gap = Latch("gap", 1)
-        self._told_flat = False
-        self._renewal = Renewal()
+        self._warned_flat = False
+        self._reference_reset = ReferenceReset()
         self._start()
 
     def _start(self) -> None:
         self.normal = Normal(self._learn)
         self.bank = Bank(len(self._follow), self._history, _REFIT)
-        self._unrest = Unrest(self._follow)
+        self._scatter_test = ScatterTest(self._follow)
         self._fault, self._forecast = Latch("fault", self._history), Latch("forecast", self._history)
         self._smooth = [0.0] * len(self._follow)
         self._knocks = 0.0  # the running share of single blocks beyond the limit
@@ -109,7 +109,7 @@ class Classifier(Model):
         first = not self._places
         if not self._reads(row):
             return
-        period = self._keep_time(row)
+        period = self._block_period(row)
         features = None if self._awaits_reference(row) else self._features(row)
         if first and self.normal.centres:
             self._fault.resume(self.context, self.name)
@@ -118,7 +118,7 @@ class Classifier(Model):
         if features and self.normal.centres:
             distance = self._classify(features, row.time, period)
         elif features:
-            self._study(features)
+            self._learn_block(features)
         self._mark(self.context.derive(row, self.name, distance))
         if self._secondary:
             self._derive_secondary(row)
@@ -142,7 +142,7 @@ class Classifier(Model):
 
     def _awaits_reference(self, row: "Row") -> bool:
         source = self.context.sources[row.source]
-        return self._renewal.is_pending(source.names, len(source.rows), not self.normal.centres)
+        return self._reference_reset.is_pending(source.names, len(source.rows), not self.normal.centres)
 
     def _features(self, row: "Row") -> "list[float] | None":
         """None for a block that has no features. One that the config ignores is a constant."""
@@ -154,7 +154,7 @@ class Classifier(Model):
                 features[self._places[sample.channel.name]] = sample.raw
         return features
 
-    def _keep_time(self, row: "Row") -> int:
+    def _block_period(self, row: "Row") -> int:
         """The time that a block takes. A longer step means that blocks were lost."""
         now = row.steady_time()
         step = 0 if self._time is None else now - self._time
@@ -166,22 +166,22 @@ class Classifier(Model):
         self._gap.step({"detail": "lost_blocks", "count": lost} if lost > 0 else None)
         return period
 
-    def _study(self, features: "list[float]") -> None:
+    def _learn_block(self, features: "list[float]") -> None:
         if features[_VARIANCE] > 0:
-            points = [self._take(scores)[1] for scores in self.normal.learn(features)]
-            self._unrest.learn([list(series) for series in zip(*points)])
+            points = [self._smooth_scores(scores)[1] for scores in self.normal.learn(features)]
+            self._scatter_test.learn([list(series) for series in zip(*points)])
             for point in points[-self._history :]:  # so the forecasters start with a full ring
                 self._predict(point)
-        elif not self._told_flat:
-            self._told_flat = True
+        elif not self._warned_flat:
+            self._warned_flat = True
             self.context.notice(self.name + ": the signal is flat; such blocks do not count for learning")
 
-    def _take(self, scores: "list[float]") -> "tuple[list[float], list[float]]":
+    def _smooth_scores(self, scores: "list[float]") -> "tuple[list[float], list[float]]":
         """From a block's scores, every feature's running median, and the smoothed values of the followed ones."""
         self._recent.push(scores)
         levels = [median(values) for values in zip(*self._recent.items())]
-        tamed = [levels[i] + _tamed(scores[i] - levels[i]) for i in self._followed]
-        self._smooth = [old + _SMOOTHING * (new - old) for old, new in zip(self._smooth, tamed)]
+        robust = [levels[i] + _redescending(scores[i] - levels[i]) for i in self._followed]
+        self._smooth = [old + _SMOOTHING * (new - old) for old, new in zip(self._smooth, robust)]
         return levels, self._smooth
 
     def _predict(self, point: "list[float]") -> "list[list[float]]":
@@ -192,14 +192,14 @@ class Classifier(Model):
         scores = self.normal.scores(features)
         if len(self._places) < len(FEATURES):
             scores = [score if i in self._places.values() else 0.0 for i, score in enumerate(scores)]
-        levels, point = self._take(scores)
+        levels, point = self._smooth_scores(scores)
         paths = self._predict(point)
         distance, worst = max([(abs(level), i) for i, level in enumerate(levels)])
-        strictness = _RECOVERED if self._fault.fields else 1
-        fault = self._fields(worst, levels) if distance > strictness * self._limit else None
+        hysteresis = _RECOVERED if self._fault.fields else 1
+        fault = self._fields(worst, levels) if distance > hysteresis * self._limit else None
         if not fault:  # impacts that come in fewer than half of the blocks never move a median
             self._knocks += ((max(map(abs, scores)) > self._limit) - self._knocks) / (50 * self._confirm)
-            if self._knocks > strictness * _KNOCKING:
+            if self._knocks > hysteresis * _KNOCKING:
                 fault = {"detail": "knocking", "share": self._knocks}
         self._fault.step(fault)
         if fault:
@@ -214,7 +214,7 @@ class Classifier(Model):
         `blocks` is the wait until `due`, and `interval` is ARIMA's 95 % interval, in spreads. A `growth` above 0 says
         that the system of the followed features is unstable.
         """
-        crossings = self._passes(levels, paths, _UNDER_WAY) or self._passes_of_trends(levels)
+        crossings = self._crossings(levels, paths, _MIN_PROGRESS) or self._trend_crossings(levels)
         if not crossings:
             return None
         step, series = min(crossings)
@@ -223,22 +223,24 @@ class Classifier(Model):
         fields["interval"] = self.bank.interval(series, step)
         return fields
 
-    def _passes(self, levels: "list[float]", paths: "list[list[float]]", under_way: float) -> "list[tuple[int, int]]":
+    def _crossings(
+        self, levels: "list[float]", paths: "list[list[float]]", min_progress: float
+    ) -> "list[tuple[int, int]]":
         """The steps and series at which a path is beyond the limit, on the side to which its feature has moved."""
         return [
             (step, series)
             for series, (i, path) in enumerate(zip(self._followed, paths))
-            if abs(levels[i]) >= under_way * self._limit
+            if abs(levels[i]) >= min_progress * self._limit
             for step, score in enumerate(path, 1)
             if (score if levels[i] > 0 else -score) > self._limit
         ]
 
-    def _passes_of_trends(self, levels: "list[float]") -> "list[tuple[int, int]]":
-        """The boldest forecaster often errs in quiet noise, so it counts alone only when the noise has grown."""
+    def _trend_crossings(self, levels: "list[float]") -> "list[tuple[int, int]]":
+        """The trend forecaster often errs in quiet noise, so it counts alone only when the noise has grown."""
         if not self._judge_secondary or len(self.bank) < self._history:
             return []
-        crossings = self._passes(levels, [paths[_TREND][: self._horizon] for paths in self.bank.paths], 0.0)
-        return crossings if crossings and self._unrest.shows_in(self.bank.window) else []
+        crossings = self._crossings(levels, [paths[_TREND][: self._horizon] for paths in self.bank.paths], 0.0)
+        return crossings if crossings and self._scatter_test.has_grown(self.bank.window) else []
 
     def _fields(self, feature: int, levels: "list[float]") -> "Flag":
         return {
@@ -253,21 +255,21 @@ class Classifier(Model):
         sample.usable = True  # even while learning, or episodes would outlast an `accept`
 
     def prepare(self, name: str, columns: "tuple[str, ...]", options: "ChannelOptions") -> None:
-        if columns == FEATURES and not options.get("detector_chosen"):  # a knock is this model's business
+        if columns == FEATURES and not options.get("detector_chosen"):  # this model judges knocks itself
             options["detector"] = {"type": "none"}
 
     def accept(self, channel: str) -> bool:
         if channel != self.name and channel not in self._places:
             return False
         self._start()
-        self._renewal.ask()
+        self._reference_reset.ask()
         return True
 
     def describe(self) -> str:
         if not self.normal.centres:
             return "%s: learning what is normal, %d of %d blocks" % (self.name, self.normal.seen, self._learn)
         text = "%s: normal region learned; forecasting %s" % (self.name, ", ".join(self._follow))
-        unknown = ", ".join([name for name in self._follow if name not in self._unrest.learned])
+        unknown = ", ".join([name for name in self._follow if name not in self._scatter_test.learned])
         if self._judge_secondary and unknown:
             text += "; the scatter of %s was not learned, and is judged only after an `accept`" % unknown
         return text
@@ -281,10 +283,10 @@ class Classifier(Model):
             "window": self._window,
             "centres": self.normal.centres,
             "spreads": self.normal.spreads,
-            "scatter": self._unrest.learned,
+            "scatter": self._scatter_test.learned,
         }
 
     def restore(self, state: "ClassifierState") -> None:
         if (state["v"], state["name"], state["window"]) == (STATE_VERSION, self.name, self._window):
             self.normal.adopt(state["centres"], state["spreads"])
-            self._unrest.adopt(state.get("scatter", {}))
+            self._scatter_test.adopt(state.get("scatter", {}))

@@ -22,7 +22,7 @@ def _signed_log(value: float) -> float:
     return copysign(log(1 + abs(value)), value)
 
 
-def _treatment(name: str) -> "tuple[Callable[[float], float], float]":
+def _transform_of(name: str) -> "tuple[Callable[[float], float], float]":
     """What makes a feature roughly Gaussian, and the least spread that it is granted on that scale."""
     if name[-2:] in ("c3", "c4", "c5"):
         return _signed_log, 0.15
@@ -31,7 +31,7 @@ def _treatment(name: str) -> "tuple[Callable[[float], float], float]":
     return _log, 0.1
 
 
-_TREATMENTS = [_treatment(name) for name in FEATURES]
+_TRANSFORMS = [_transform_of(name) for name in FEATURES]
 
 
 class Normal:
@@ -39,7 +39,7 @@ class Normal:
 
     The centre is the median. The spread is the distance to the farther of the 10 % and 90 % points over 1.28, which is
     sigma for Gaussian values, ignores knocks and respects a long tail. It is widened by 2 / n for n blocks. A floor
-    keeps a very clean signal from making every trifle a fault. The first fifth of the blocks is left out, since the
+    keeps a very clean signal from making tiny changes faults. The first fifth of the blocks is left out, since the
     reference spectrum is still rough then. O(1) a block; memory up to 200 blocks of features.
     """
 
@@ -54,18 +54,18 @@ class Normal:
     def learn(self, features: "list[float]") -> "Iterable[list[float]]":
         """Take a normal block. With the last one, give the scores of those that were kept, oldest first."""
         if self.seen >= self._first and self.seen % self._stride == 0:
-            for ring, (transform, _), value in zip(self._kept, _TREATMENTS, features):
+            for ring, (transform, _), value in zip(self._kept, _TRANSFORMS, features):
                 ring.push(transform(value))
         self.seen += 1
         if self.seen < self._learn:
             return []
         centres, spreads = [], []
-        for ring, (_, floor) in zip(self._kept, _TREATMENTS):
+        for ring, (_, floor) in zip(self._kept, _TRANSFORMS):
             values = ordered(ring.items())
             centre, tenth = middle(values), len(values) // 10
-            reach = max(centre - values[tenth], values[-1 - tenth] - centre)
+            half_range = max(centre - values[tenth], values[-1 - tenth] - centre)
             centres.append(centre)
-            spreads.append(max(reach / 1.28 * (1 + 2 / len(values)), floor))
+            spreads.append(max(half_range / 1.28 * (1 + 2 / len(values)), floor))
         # Offsets drift: the mean must move on the scale of the signal itself.
         spreads[_MEAN] = max(spreads[_MEAN], exp(centres[_VARIANCE] / 2) / 2)
         kept = self._kept
@@ -77,7 +77,7 @@ class Normal:
 
     def scores(self, features: "list[float]") -> "list[float]":
         """How many spreads each feature lies from its centre."""
-        return self._scaled([transform(value) for (transform, _), value in zip(_TREATMENTS, features)])
+        return self._scaled([transform(value) for (transform, _), value in zip(_TRANSFORMS, features)])
 
     def _scaled(self, values: "list[float]") -> "list[float]":
         return [(value - centre) / spread for value, centre, spread in zip(values, self.centres, self.spreads)]

@@ -12,18 +12,18 @@ class Columns(tuple):
     restored = False  # the reference is from a checkpoint
 
 
-class Renewal:
+class ReferenceReset:
     """The classifier's side: a normal region is learned together with its reference, never against an older one."""
 
     def __init__(self) -> None:
         self._columns: Columns | None = None  # of the latest reading
-        self._owed = False
-        self._doubtful = 0  # rows
+        self._requested = False
+        self._rows_to_skip = 0  # rows
 
     def ask(self) -> None:
         """At once if the protocol is known, so that the next checkpoint is without the old reference."""
         if self._columns is None:
-            self._owed = True
+            self._requested = True
         else:
             self._columns.outdated = True
 
@@ -35,11 +35,11 @@ class Renewal:
         former = self._columns
         if isinstance(columns, Columns) and columns is not former:
             self._columns = columns
-            if former is None and learning and (self._owed or columns.restored):
+            if former is None and learning and (self._requested or columns.restored):
                 columns.outdated = True
             elif former is not None and former.outdated:
-                self._doubtful = waiting  # a detector holds rows back, and only the newest is surely new
-        if self._doubtful:
-            self._doubtful -= 1
+                self._rows_to_skip = waiting  # a detector holds rows back, and only the newest is surely new
+        if self._rows_to_skip:
+            self._rows_to_skip -= 1
             return True
         return self._columns is not None and self._columns.outdated

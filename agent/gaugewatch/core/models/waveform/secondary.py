@@ -7,11 +7,11 @@ The scatter is learned with the normal region, so that of a feature added to `fo
 
 from math import exp, sqrt
 
-from gaugewatch.core.models.forecast.bank import SHORTEST
+from gaugewatch.core.models.forecast.bank import MIN_POINTS
 from gaugewatch.core.numeric.linalg import Moments
 
 _SIGNIFICANT = 3.0  # standard errors; at 2.7, the false warnings on simulated flow noise doubled
-_LEAST_SCATTER = 0.2  # spreads. Smoothed noise of one spread has 0.35; below this, a clean signal's trifles would count
+_LEAST_SCATTER = 0.2  # spreads. Smoothed noise of one spread has 0.35; below this, negligible changes would count
 
 
 def scatter(series: "list[float]") -> float:
@@ -23,7 +23,7 @@ def scatter(series: "list[float]") -> float:
     return sqrt(squares / (len(series) - 3))
 
 
-class Unrest:
+class ScatterTest:
     """Tells whether any of the named series scatters more than it did while learning.
 
     The logarithm of a standard deviation from n points has a variance near 1 / 2n, which gives the bound: 1.5 times
@@ -36,13 +36,13 @@ class Unrest:
 
     def learn(self, columns: "list[list[float]]") -> None:
         for name, series in zip(self._names, columns):
-            if len(series) >= SHORTEST:
+            if len(series) >= MIN_POINTS:
                 self.learned[name] = [max(scatter(series), _LEAST_SCATTER), len(series)]
 
     def adopt(self, learned: "dict[str, list[float]]") -> None:
         self.learned = {name: learned[name] for name in self._names if name in learned}
 
-    def shows_in(self, window: "list[list[float]]") -> bool:
+    def has_grown(self, window: "list[list[float]]") -> bool:
         for name, series in zip(self._names, window):
             if name in self.learned:
                 usual, count = self.learned[name]
