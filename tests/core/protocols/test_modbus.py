@@ -247,4 +247,4 @@ def test_a_pause_is_kept_and_a_cycle_that_overruns_is_a_problem(converse):
 def test_lost_frames_do_not_lengthen_the_pause_without_end(converse):
     protocol, count = apart(1, 2), iter(range(10**6))
     converse(protocol, lambda request: [(0, answer(request))] * (next(count) % 50 != 9), 300)
-    assert 0 < protocol.rest <= 100_000
+    assert 0 < protocol.reply_pause <= 100_000

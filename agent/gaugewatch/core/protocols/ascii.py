@@ -8,7 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from gaugewatch.core.protocols.polled import Talk
+    from gaugewatch.core.protocols.polled import Steps
 
 _USUAL_REPLY = 80
 
@@ -55,17 +55,17 @@ class Ascii(Polled):
         super().__init__([name for query in self._queries for name in query.names if name], every, timeout, pause)
         self.requests = len(queries)
         self._reply_end = reply_end.encode()
-        self.interval += (4 * self.timeout + self.rest) * len(queries)
+        self.interval += (4 * self.timeout + self.reply_pause) * len(queries)
 
     def reopened(self, baud: int) -> None:
         super().reopened(baud)
         self.gap += 20_000  # the rest of the last reply may come in the USB adapter's next burst
 
-    def cycle(self, values: "dict[str, float]") -> "Talk":
+    def cycle(self, values: "dict[str, float]") -> "Steps":
         for query in self._queries:
             yield from self._query(query, values)
 
-    def _query(self, query: Query, values: "dict[str, float]") -> "Talk":
+    def _query(self, query: Query, values: "dict[str, float]") -> "Steps":
         def match(received: bytes) -> "list[float] | None":
             for line in whole_lines(received, query.request, self._reply_end):
                 found = query.values(line)

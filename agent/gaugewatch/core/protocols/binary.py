@@ -91,13 +91,13 @@ class Binary(Protocol):
             raise ValueError("give start: without it, a frame cannot be found among the bytes")
         self._framer = self.framer(self.reject)
         self._layouts: dict[tuple[str, ...], tuple[str, ...]] = {}
-        self._asker: Any = None
+        self._poller: Any = None
         if send:
-            from gaugewatch.core.protocols.binary_polled import Asker
+            from gaugewatch.core.protocols.binary_polled import BinaryPoller
 
             requests = [from_hex(text) for text in ([send] if isinstance(send, str) else send)]
-            self._asker = Asker(self, requests, every, timeout)
-            self.polls, self.interval = True, self._asker.interval
+            self._poller = BinaryPoller(self, requests, every, timeout)
+            self.polls, self.interval = True, self._poller.interval
 
     def framer(self, reject: "Any") -> Framer:
         return MeasuringFramer(reject, self._start, self._measure, MAX_FRAME)
@@ -107,18 +107,18 @@ class Binary(Protocol):
 
     def reopened(self, baud: int) -> None:
         self._framer.clear()
-        if self._asker:
-            self._asker.reopened(baud)
+        if self._poller:
+            self._poller.reopened(baud)
 
     def poll(self, now: int) -> bytes:
-        request = self._asker.poll(now) if self._asker else b""
-        if self._asker:
-            self.absorb(self._asker)
+        request = self._poller.poll(now) if self._poller else b""
+        if self._poller:
+            self.absorb(self._poller)
         return request
 
     def feed(self, data: bytes, now: int) -> "list[Reading]":
-        if self._asker:
-            return self._asker.feed(data, now)
+        if self._poller:
+            return self._poller.feed(data, now)
         readings = []
         for frame in self._framer.feed(data):
             pairs = self.values(frame)

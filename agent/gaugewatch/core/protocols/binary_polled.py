@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from typing import Protocol
 
     from gaugewatch.core.framer import Framer
-    from gaugewatch.core.protocols.polled import Talk
+    from gaugewatch.core.protocols.polled import Steps
 
     class Frames(Protocol):
         names: tuple[str, ...]
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _USUAL_REPLY = 64
 
 
-class Asker(Polled):
+class BinaryPoller(Polled):
     def __init__(self, frames: "Frames", requests: "list[bytes]", every: float, timeout: float) -> None:
         if not all([0 < len(request) <= 200 for request in requests]):
             raise ValueError("send must be 1 to 200 bytes")
@@ -27,11 +27,11 @@ class Asker(Polled):
         self._frames, self._requests, self.requests = frames, requests, len(requests)
         self.interval += 4 * self.timeout * len(requests)
 
-    def cycle(self, values: "dict[str, float]") -> "Talk":
+    def cycle(self, values: "dict[str, float]") -> "Steps":
         for request in self._requests:
             yield from self._query(request, values)
 
-    def _query(self, request: bytes, values: "dict[str, float]") -> "Talk":
+    def _query(self, request: bytes, values: "dict[str, float]") -> "Steps":
         causes: list[str] = []
 
         def match(received: bytes) -> "list[tuple[str, float]] | None":

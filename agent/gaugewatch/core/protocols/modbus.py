@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from gaugewatch.core.protocols.polled import Talk
+    from gaugewatch.core.protocols.polled import Steps
 
 MAX_READ = 125
 _FUNCTIONS = {"holding": 3, "input": 4}
@@ -70,14 +70,16 @@ class _Read:
         body = struct.pack(">BBHH", unit, function, self.start, count)
         self.request = body + struct.pack("<H", crc16(body, 0xFFFF))
         self.head, self.size = bytes([unit, function, 2 * count]), 5 + 2 * count
-        self._refusal = bytes([unit, function | 0x80])
+        self._exception_head = bytes([unit, function | 0x80])
 
     def reply(self, received: bytes) -> "bytes | None":
         """The frame, found by its start, length and CRC: over USB, silence does not delimit frames."""
         for at in range(len(received)):
             if self.request.startswith(received[at : at + 8]):
                 continue  # the adapter's echo, or its beginning
-            size = self.size if received[at : at + 3] == self.head else 5 * (received[at : at + 2] == self._refusal)
+            size = (
+                self.size if received[at : at + 3] == self.head else 5 * (received[at : at + 2] == self._exception_head)
+            )
             if at + size > len(received):
                 break
             if size and not crc16(received[at : at + size], 0xFFFF):
@@ -87,7 +89,7 @@ class _Read:
     def over_tcp(self, transaction: int) -> "tuple[bytes, Callable[[bytes], bytes | None]]":
         """The request, and what finds its reply. That has the transaction's number, so a late one fits no other."""
         number = struct.pack(">HH", transaction, 0)
-        heads = [(struct.pack(">H", self.size - 2), self.head[1:]), (b"\0\3", self._refusal[1:])]
+        heads = [(struct.pack(">H", self.size - 2), self.head[1:]), (b"\0\3", self._exception_head[1:])]
 
         def reply(received: bytes) -> "bytes | None":
             for at in range(len(received) - 8):
@@ -141,16 +143,16 @@ class Modbus(Polled):
         self._reads = _grouped(parts)
         self._tcp, self._transaction = framing == "tcp", 0
         self.requests = len(self._reads)
-        self.interval += (4 * self.timeout + self.rest) * len(self._reads)
+        self.interval += (4 * self.timeout + self.reply_pause) * len(self._reads)
 
-    def cycle(self, values: "dict[str, float]") -> "Talk":
+    def cycle(self, values: "dict[str, float]") -> "Steps":
         reads, index = self._reads, 0
         while index < len(reads):
             read = reads[index]
             self._transaction = self._transaction % 0xFFFF + 1
             request, reply = read.over_tcp(self._transaction) if self._tcp else (read.request, read.reply)
-            twin = read.head if not self._tcp and sum(other.head == read.head for other in reads) > 1 else None
-            frame = yield from self.ask(request, reply, read.size, twin, read.request)
+            reply_kind = read.head if not self._tcp and sum(other.head == read.head for other in reads) > 1 else None
+            frame = yield from self.ask(request, reply, read.size, reply_kind, read.request)
             place = "unit %d, address %d: " % (read.head[0], read.start)
             if frame is None:
                 self.reject(place + self.why_unanswered(request, reply))

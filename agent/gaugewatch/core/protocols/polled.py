@@ -1,4 +1,4 @@
-"""What the protocols that ask share: the schedule, time-outs, retries and late replies."""
+"""What the polling protocols share: the schedule, time-outs, retries and late replies."""
 
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.protocols.lines import is_name
@@ -11,16 +11,16 @@ if TYPE_CHECKING:
     from typing import Any
 
     Match = Callable[[bytes], Any]
-    Talk = Generator[None, None, Any]
+    Steps = Generator[None, None, Any]
 
 MAX_REPLY = 512
 MAX_NAMES = 512
 # A reply up to so many time-outs late is not taken for the answer to another request.
-_LATEST = 5
+_MAX_LATE_TIMEOUTS = 5
 # A device that missed a request soon after a reply gets a pause: this share of the cycle at first, within these limits.
 _PAUSES_SHARE, _SHORTEST_PAUSE, _FIRST_PAUSE, _LONGEST_PAUSE = 0.7, 20_000, 100_000, 2 * SECOND
-_RECENT = 20  # requests; if one goes unheard again within so many, the pause is too short
-_IN_TIME = 10  # cycles, after which an overrun is over
+_RECENT = 20  # requests; if one is missed again within so many, the pause is too short
+_CYCLES_TO_CLEAR_OVERRUN = 10  # cycles, after which an overrun is over
 
 
 def whole_lines(received: bytes, request: bytes, ending: bytes = b"\n") -> "list[str]":
@@ -56,77 +56,79 @@ class Polled(Protocol):
         self.every, self.timeout = int(every * 1000 + 0.5) * 1000, int(timeout * 1000 + 0.5) * 1000
         self.interval = self.every + 2 * self.timeout
         self.now = self._began = 0
-        self.rest = int(pause * 1000 + 0.5) * 1000  # after a reply; it grows if a device needs that
+        self.reply_pause = int(pause * 1000 + 0.5) * 1000  # after a reply; it grows if a device needs that
         self.requests = 1  # in a cycle
-        self._answered, self._in_time = _RECENT, _IN_TIME  # in a row: requests, and cycles
+        self._answered, self._cycles_on_time = _RECENT, _CYCLES_TO_CLEAR_OVERRUN  # in a row: requests, and cycles
         self._finished: list[Reading] = []
         self.reopened(9600)
 
-    def cycle(self, values: "dict[str, float]") -> "Talk":
+    def cycle(self, values: "dict[str, float]") -> "Steps":
         raise NotImplementedError
 
     def reopened(self, baud: int) -> None:
-        self.character = 11 * SECOND // baud
-        self.gap = max(1750, self.character * 7 // 2)  # of silence before a request
+        self.character_time = 11 * SECOND // baud
+        self.gap = max(1750, self.character_time * 7 // 2)  # of silence before a request
         self.received = self._request = b""
-        self._talk: Talk | None = None
+        self._steps: Steps | None = None
         self._values: dict[str, float] = {}
         self._due: int | None = None
-        self._heard = self._deadline = 0
+        self._last_byte_at = self._deadline = 0
         self._failing: set[bytes] = set()
-        self._owed: dict[Any, tuple[int, int]] = {}
+        self._timed_out: dict[Any, tuple[int, int]] = {}
 
     def feed(self, data: bytes, now: int) -> "list[Reading]":
         """Only gathers. All decisions fall in `poll`, so they cannot depend on how the bytes were chunked."""
         if data:
-            self._heard = now
+            self._last_byte_at = now
             self.received += data[: MAX_REPLY - len(self.received)]
         readings, self._finished = self._finished, []
         return readings
 
     def poll(self, now: int) -> bytes:
         self.now = now
-        if self._talk is None and (self._due is None or now >= self._due):
+        if self._steps is None and (self._due is None or now >= self._due):
             # The schedule does not drift, and does not hurry to catch up after a slow cycle.
             self._due = (now if self._due is None or now - self._due >= self.every else self._due) + self.every
             self._values, self._began = {}, now
-            self._talk = self.cycle(self._values)
-        if self._talk and not self._request:
+            self._steps = self.cycle(self._values)
+        if self._steps and not self._request:
             try:
-                next(self._talk)
+                next(self._steps)
             except StopIteration:
-                self._talk = None
+                self._steps = None
                 self._finished = [Reading(self.names, [self._values.get(name, NAN) for name in self.names])]
-                self._timed(now - self._began)
-        if not self._request or (now - self._heard < max(self.gap, self.rest) and now < self._deadline):
+                self._check_overrun(now - self._began)
+        if not self._request or (now - self._last_byte_at < max(self.gap, self.reply_pause) and now < self._deadline):
             return b""
         request, self._request, self.received = self._request, b"", b""
         return request
 
     def state(self) -> "Any":
-        return {"rest": self.rest} if self.rest else None
+        return {"rest": self.reply_pause} if self.reply_pause else None
 
     def restore(self, state: "Any") -> None:
-        self.rest = max(self.rest, min(state["rest"], _FIRST_PAUSE))  # a longer one has to be earned again
+        self.reply_pause = max(self.reply_pause, min(state["rest"], _FIRST_PAUSE))  # a longer one is learned again
 
-    def _timed(self, duration: int) -> None:
-        self._in_time = 0 if duration > self.every else self._in_time + 1
-        if not self._in_time and not self.remarks.get("overrun"):
+    def _check_overrun(self, duration: int) -> None:
+        self._cycles_on_time = 0 if duration > self.every else self._cycles_on_time + 1
+        if not self._cycles_on_time and not self.remarks.get("overrun"):
             figures = (duration / SECOND, self.every / SECOND)
             self.remark("overrun", "a cycle took %.2f s, so it is not read every %g s as `every` asks" % figures)
-        elif self._in_time >= _IN_TIME:
+        elif self._cycles_on_time >= _CYCLES_TO_CLEAR_OVERRUN:
             self.remark("overrun", "")
 
-    def _was_deaf(self) -> None:
-        """A request soon after a reply went unheard, and its repetition did not."""
+    def _lengthen_pause(self) -> None:
+        """A request soon after a reply got no answer, and its repetition did."""
         first = min(max(int(_PAUSES_SHARE * self.every) // self.requests, _SHORTEST_PAUSE), _FIRST_PAUSE)
-        longer = min(2 * self.rest, _LONGEST_PAUSE) if self._answered < _RECENT else 0
+        longer = min(2 * self.reply_pause, _LONGEST_PAUSE) if self._answered < _RECENT else 0
         self._answered = 0
-        if max(first, longer) > self.rest:
-            self.rest = max(first, longer)
-            self.note("a device missed a request; there is now a pause of %d ms after each reply" % (self.rest // 1000))
+        if max(first, longer) > self.reply_pause:
+            self.reply_pause = max(first, longer)
+            self.note(
+                "a device missed a request; there is now a pause of %d ms after each reply" % (self.reply_pause // 1000)
+            )
 
-    def listen(self, match: "Match", duration: int) -> "Talk":
+    def listen(self, match: "Match", duration: int) -> "Steps":
         """What `match` makes of the bytes received, or None once the time is up."""
         end, seen = self.now + duration, 0
         while True:
@@ -138,40 +140,42 @@ class Polled(Protocol):
                 return None
             yield
 
-    def pause(self, duration: int) -> "Talk":
+    def pause(self, duration: int) -> "Steps":
         end = self.now + duration
         while self.now < end:
             yield
 
-    def ask(self, request: bytes, match: "Match", size: int, twin: "Any" = None, key: bytes = b"") -> "Talk":
+    def ask(self, request: bytes, match: "Match", size: int, reply_kind: "Any" = None, key: bytes = b"") -> "Steps":
         """The reply of about `size` bytes, or None with whatever did come left in `received`.
 
         A request that worked last time gets a second try. No reply says which request it answers, so a time-out is
-        followed by as long a wait, and requests whose replies look alike must share a `twin` key: the first such
+        followed by as long a wait, and requests whose replies look alike must share a `reply_kind` key: the first such
         reply after a time-out is thrown away and asked for again. A request that is never the same needs a `key`.
         """
-        limit = self.timeout + (len(request) + size) * self.character
+        limit = self.timeout + (len(request) + size) * self.character_time
         key = key or request
         tries = 1 if key in self._failing else 2
-        unheard = False
+        ignored = False
         while tries:
-            self._request, self._deadline = request, self.now + self.timeout + self.rest
+            self._request, self._deadline = request, self.now + self.timeout + self.reply_pause
             yield
-            sent, soon = self.now, self.now - self._heard < 2 * max(self.rest, _FIRST_PAUSE)
+            sent, soon = self.now, self.now - self._last_byte_at < 2 * max(self.reply_pause, _FIRST_PAUSE)
             reply = yield from self.listen(match, limit)
-            if unheard and reply is not None:
-                self._was_deaf()
-            unheard, self._answered = False, self._answered + (reply is not None)
-            first, last = self._owed.pop(twin, (sent, sent - 2 * _LATEST * limit))
-            overdue = self.now - last <= (_LATEST + 1) * limit
+            if ignored and reply is not None:
+                self._lengthen_pause()
+            ignored = False
+            if reply is not None:
+                self._answered += 1
+            first, last = self._timed_out.pop(reply_kind, (sent, sent - 2 * _MAX_LATE_TIMEOUTS * limit))
+            overdue = self.now - last <= (_MAX_LATE_TIMEOUTS + 1) * limit
             if reply is None:
                 tries -= 1
-                if twin is not None:
-                    self._owed[twin] = (first if overdue else sent, sent)
+                if reply_kind is not None:
+                    self._timed_out[reply_kind] = (first if overdue else sent, sent)
                 yield from self.pause(limit)
-                unheard = soon and self.received in (b"", request)
+                ignored = soon and self.received in (b"", request)
             elif overdue:
-                yield from self.pause(min(self.now - first, _LATEST * limit) + limit)
+                yield from self.pause(min(self.now - first, _MAX_LATE_TIMEOUTS * limit) + limit)
             else:
                 self._failing.discard(key)
                 return reply

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from gaugewatch.core.protocols.polled import Talk
+    from gaugewatch.core.protocols.polled import Steps
 
 SENTINELS = (-9999, -9992, -9991, -9990)
 _LONGEST_REPLY = 81
@@ -66,7 +66,7 @@ class Sdi12(Polled):
         self._sentinels = SENTINELS if sentinels is None else sentinels
         self.interval = self._without_waits = self.interval + 8 * self.timeout * len(sensors)
 
-    def cycle(self, values: "dict[str, float]") -> "Talk":
+    def cycle(self, values: "dict[str, float]") -> "Steps":
         self._waits = 0
         addresses = [sensor.address for sensor in self._sensors]
         started = {}
@@ -74,16 +74,16 @@ class Sdi12(Polled):
             if sensor.concurrent and addresses.count(sensor.address) == 1:  # a second command would abort the first
                 started[sensor] = yield from self._start(sensor)
         for sensor in self._sensors:
-            promise = started[sensor] if sensor in started else (yield from self._start(sensor))
-            if promise:
-                found = yield from self._collect(sensor, promise[0], promise[1])
+            measurement = started[sensor] if sensor in started else (yield from self._start(sensor))
+            if measurement:
+                found = yield from self._collect(sensor, measurement[0], measurement[1])
                 for name, value in zip(sensor.names, found):
                     if name and value in self._sentinels:
                         self.problem = "sensor %s: error code %g for %s" % (sensor.address, value, name)
                     else:
                         values[name] = value
 
-    def _command(self, sensor: Sensor, command: str, parse: "Callable[[str], Any]") -> "Talk":
+    def _command(self, sensor: Sensor, command: str, parse: "Callable[[str], Any]") -> "Steps":
         request = (sensor.address + command + "!" + self._ending).encode()
 
         def match(received: bytes) -> "Any":
@@ -98,7 +98,7 @@ class Sdi12(Polled):
             self.reject("sensor %s, %s!: %s" % (sensor.address, command, self.why_unanswered(request, match)))
         return reply
 
-    def _start(self, sensor: Sensor) -> "Talk":
+    def _start(self, sensor: Sensor) -> "Steps":
         """When the values will be ready, and how many."""
         reply = yield from self._command(sensor, sensor.command, sensor.announcement)
         if reply is None:
@@ -107,7 +107,7 @@ class Sdi12(Polled):
         self.interval = max(self.interval, self._without_waits + self._waits)
         return self.now + reply[0] * SECOND, reply[1]
 
-    def _collect(self, sensor: Sensor, ready: int, count: int) -> "Talk":
+    def _collect(self, sensor: Sensor, ready: int, count: int) -> "Steps":
         if sensor.concurrent:
             yield from self.pause(ready - self.now)
         else:
