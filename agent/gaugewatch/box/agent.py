@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from gaugewatch.box import accept, clock, systemd
-from gaugewatch.box.connections import Connections, close_ports, successors
+from gaugewatch.box.connections import Connections, close_ports, port_renames
 from gaugewatch.box.port import Batch, count_values
 from gaugewatch.box.store import Store
 from gaugewatch.core import checkpoint
@@ -65,7 +65,7 @@ class Agent:
         self._adopt(settings, *self._build(settings, None))
         self._restore("episodes", self._restore_episodes)
         self._port_names = {name: name for name in self._links.paths}
-        self._restore("paths", self._follow_ports)
+        self._restore("paths", self._restore_port_names)
         self._restore("models", self._restore_models)
         for former, name in self._port_names.items():
             self._restore(f"port:{former}", next(port for port in self._links.ports if port.name == name).restore)
@@ -83,7 +83,7 @@ class Agent:
     def run(self) -> None:
         self._links.start()
         if self._page:
-            self._page.recall(self._folder)
+            self._page.load_recent(self._folder)
         gc.freeze()  # what is loaded by now lives for ever, and need not be searched for cycles
         systemd.notify("READY=1")
         try:
@@ -95,7 +95,7 @@ class Agent:
                     self._reload()
                 now = clock.steady()
                 if self._inbox:
-                    self._obey(self._inbox.popleft(), now)
+                    self._execute_command(self._inbox.popleft(), now)
                 self._reporter.values(now)
                 if self._links.stream and self._links.stream.waiting:
                     self._links.uplink.wake()
@@ -134,14 +134,14 @@ class Agent:
             self._reload_problem = "the new config is not used, and the old one stays: " + " ".join(str(error).split())
             self._reporter.log_again("reload")
             return
-        self._hand_over_links(settings, links)
+        self._switch_links(settings, links)
         if self._commands:
             names = new_names(self._pipeline, pipeline, links.names)
             changes: Any = {
                 key: {names.get(name, name): entry for name, entry in cast(dict, entries).items()}
                 for key, entries in self._commands.changes.items()
             }
-            self._pass_on_changes(changes, commands)
+            self._restore_changes(changes, commands)
             if commands:
                 commands.done, commands.refused = self._commands.done, self._commands.refused
         transfer_state(self._pipeline, pipeline, links.names, clock.wall())
@@ -156,7 +156,7 @@ class Agent:
         self._save_all(clock.steady())
         log.info("reloaded the config")
 
-    def _hand_over_links(self, settings: "Settings", links: Connections) -> None:
+    def _switch_links(self, settings: "Settings", links: Connections) -> None:
         former = self._links
         closed = [port for port in former.ports if port not in links.ports]
         close_ports(closed)
@@ -180,17 +180,17 @@ class Agent:
     def _restore_episodes(self, state: "checkpoint.EpisodeState") -> None:
         checkpoint.restore(self._pipeline, state)
         if "changes" in state:
-            self._pass_on_changes(state["changes"], self._commands)
+            self._restore_changes(state["changes"], self._commands)
 
-    def _follow_ports(self, saved: dict[str, Any]) -> None:
-        self._port_names = successors(saved["paths"], self._links.paths)
+    def _restore_port_names(self, saved: dict[str, Any]) -> None:
+        self._port_names = port_renames(saved["paths"], self._links.paths)
 
     def _restore_models(self, state: "checkpoint.LearnedState") -> None:
         names = self._port_names
         state["columns"] = [(own, names.get(port, ""), *rest) for own, port, *rest in state["columns"]]  # type: ignore[misc]
         checkpoint.restore(self._pipeline, state)
 
-    def _pass_on_changes(self, changes: "Changes", commands: Commands | None) -> None:
+    def _restore_changes(self, changes: "Changes", commands: Commands | None) -> None:
         if commands:
             commands.restore(changes)
         elif changes["limits"] or changes["muted"]:
@@ -205,7 +205,7 @@ class Agent:
             self._inbox.append(payload)
             self._batches.put(None)
 
-    def _obey(self, payload: bytes, now: int) -> None:
+    def _execute_command(self, payload: bytes, now: int) -> None:
         if self._commands:
             done = self._commands.done
             answer = self._commands.take(payload, now, clock.wall(), self._store.problem)
@@ -228,9 +228,9 @@ class Agent:
             if len(self._store.archive.lines) > MAX_UNCOMMITTED_ROWS:
                 self._commit_by(arrived)
             if len(self._pipeline.channels) != self._known_channels:
-                self._greet_channels()
+                self._log_new_channels()
 
-    def _greet_channels(self) -> None:
+    def _log_new_channels(self) -> None:
         names = list(self._pipeline.channels)
         log.info("channels: %s", printable(", ".join(names[self._known_channels :])))
         self._known_channels = len(names)

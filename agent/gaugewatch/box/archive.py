@@ -1,4 +1,4 @@
-"""Writes the readings into the store, in the form that `host.stored` describes.
+"""Writes the readings into the store, in the form that `store.reader` describes.
 
 A block's key is its position in the stream of all blocks, so the size of the archive is a subtraction.
 """
@@ -36,8 +36,8 @@ class Archive:
 
     def __init__(self, budget: int, store: Path) -> None:
         self._store, self._recent = store, RecentWriter(store)
-        self._noted = 0  # of the lines, those that are in the file of recent ones
-        self._noted_held: list[Line] = []
+        self._recent_count = 0  # of the lines, those that are in the file of recent ones
+        self._recent_held: list[Line] = []
         self.budget = budget
         self.dropped = 0
         self.lines: list[Line] = []
@@ -77,18 +77,18 @@ class Archive:
     def dirty(self) -> bool:
         return bool(self.lines) or self._held != self._stored_held
 
-    def note(self) -> bool:
+    def write_recent(self) -> bool:
         """Make the new rows durable without a commit of the store, if they are few. Returns whether they are.
 
-        Some line must be waiting. The next commit then moves the archive's end, which is what outdates the notes.
+        Some line must be waiting. The next commit then moves the archive's end, which outdates the file of recent rows.
         """
-        new, held = self.lines[self._noted :], self._held
+        new, held = self.lines[self._recent_count :], self._held
         if not (self._end and 0 < len(self.lines) <= _MOST_RECENT):
             return False
-        if new or held != self._noted_held:
+        if new or held != self._recent_held:
             if not self._recent.add(self._end, *[_pack(lines, {}) if lines else b"" for lines in (new, held)]):
                 return False
-            self._noted, self._noted_held = len(self.lines), held
+            self._recent_count, self._recent_held = len(self.lines), held
         return True
 
     def write(self, db: sqlite3.Connection) -> None:
@@ -106,13 +106,13 @@ class Archive:
             db.execute("DELETE FROM readings WHERE position < ?", (min(self._start, self._last // SEGMENT * SEGMENT),))
 
     def written(self) -> None:
-        self.lines, self._noted, self._stored_held = [], 0, self._held
+        self.lines, self._recent_count, self._stored_held = [], 0, self._held
 
     def failed(self, db: sqlite3.Connection, give_up: bool) -> None:
         self._layouts = {}
         if give_up:
             self.dropped += len(self.lines)
-            self.lines, self._noted = [], 0
+            self.lines, self._recent_count = [], 0
         self._locate(db)
 
     def size(self) -> int:

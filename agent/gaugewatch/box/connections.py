@@ -14,19 +14,19 @@ from gaugewatch.links import broker
 if TYPE_CHECKING:
     from gaugewatch.core.settings import MqttSettings, Settings
 
-_NOT_OF_THE_LINK = ("status_every", "values_every", "home_assistant", "readings")
+_KEYS_WITHOUT_RECONNECT = ("status_every", "values_every", "home_assistant", "readings")
 _MOST_UNSTREAMED = 30_000  # values that wait for the broker, in some 10 MB
 
 
 def _link(mqtt: "MqttSettings") -> dict[str, Any]:
-    return {key: value for key, value in mqtt.items() if key not in _NOT_OF_THE_LINK}
+    return {key: value for key, value in mqtt.items() if key not in _KEYS_WITHOUT_RECONNECT}
 
 
 def paths_of(settings: "Settings") -> dict[str, str]:
     return {port["name"]: str(port["path"]) for port in settings["ports"]}
 
 
-def successors(before: dict[str, str], now: dict[str, str]) -> dict[str, str]:
+def port_renames(before: dict[str, str], now: dict[str, str]) -> dict[str, str]:
     """By each former port's name, its present one. A port without a name is numbered, so its path counts for more."""
     by_path = {path: name for name, path in now.items()}
     moved = {name: by_path[path] for name, path in before.items() if path in by_path}
@@ -34,7 +34,7 @@ def successors(before: dict[str, str], now: dict[str, str]) -> dict[str, str]:
 
 
 class Connections:
-    """What is the same as in the `former` ones is taken over, running. Making the rest disturbs nothing yet."""
+    """Reuses the running threads of `former` whose settings are unchanged. New ones wait for `start`."""
 
     def __init__(
         self,
@@ -46,10 +46,10 @@ class Connections:
     ) -> None:
         mqtt = self._mqtt = settings["mqtt"]
         self.paths: dict[str, str] = paths_of(settings)
-        self.names = successors(former.paths, self.paths) if former else {}
+        self.names = port_renames(former.paths, self.paths) if former else {}
         running = {self.names.get(port.name): port for port in former.ports} if former else {}
         self.ports: list[Port] = [
-            port if (port := running.get(options["name"])) and port.can_become(options) else Port(options, batches)
+            port if (port := running.get(options["name"])) and port.can_reuse_for(options) else Port(options, batches)
             for options in settings["ports"]
         ]
         self.uplink: Uplink | Printer

@@ -17,19 +17,19 @@ from gaugewatch.store import database, reader
 if TYPE_CHECKING:
     from gaugewatch.core.messages.events import Event
 
-_CLOSEST = SECOND // 10  # between two points: the plots then reach minutes back, and cost the box little
+_MIN_SPACING = SECOND // 10  # between two points: the plots then reach minutes back, and cost the box little
 _RECENT_SEGMENTS, _RECENT_EVENTS = 8, 500  # of the store, with which the page opens
 
 
 class Page:
-    state, connected = "", True  # of a link, which it has no need of
+    state, connected = "", True  # for `web.Link`; this page needs no broker
 
     def __init__(self, device: str, address: str, closing: contextlib.ExitStack) -> None:
         self._device, self._overview = device, Overview(plots=True)
         self._drawn_at: dict[str, int] = {}
         self.url = closing.enter_context(web.serve(address, self._overview, self))
 
-    def recall(self, folder: Path) -> None:
+    def load_recent(self, folder: Path) -> None:
         with contextlib.suppress(Failure), reader.opened(folder / database.FILE) as store:
             units = {name: about.unit for name, about in store.abouts.items()}
             for moment, cells in store.rows(start=store.start_of_last(_RECENT_SEGMENTS)):
@@ -52,7 +52,7 @@ class Page:
             self._overview.take(self._device, "status", status, time.monotonic())
 
     def _is_due(self, layout: str, moment: int) -> bool:
-        if 0 <= moment - self._drawn_at.get(layout, moment - _CLOSEST) < _CLOSEST:
+        if 0 <= moment - self._drawn_at.get(layout, moment - _MIN_SPACING) < _MIN_SPACING:
             return False
         self._drawn_at[layout] = moment
         return True

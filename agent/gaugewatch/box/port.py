@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import serial
 
+from gaugewatch.box.autobaud import AutoBaud
 from gaugewatch.box.clock import steady, wall
-from gaugewatch.box.tuner import Tuner
 from gaugewatch.core.protocols.instrument import Instrument
 from gaugewatch.core.records import Reading
 from gaugewatch.links.serial_port import PORT_ERRORS, explain, open_port, read_some, sender
@@ -24,7 +24,7 @@ _RETRY_SECONDS = 0.25
 # Each waking costs as much as several readings. So bytes are left to gather, and for longer when so many lines come
 # at once: that keeps a flag within 50 ms of its last byte.
 _GATHER_SECONDS, _GATHER_WHEN_BUSY, _BUSY_READINGS = 0.006, 0.02, 3
-_BEHIND = 3072  # bytes in one read, of the 4,096 that a terminal hands over at most
+_BACKLOG_BYTES = 3072  # bytes in one read, of the 4,096 that a terminal hands over at most
 _NEED_REOPENING = ("path", "baud", "format", "direction", "date_order", "time_format")
 
 Batch = tuple["Port", list[Reading], int, int]
@@ -39,7 +39,7 @@ class Port(Instrument, threading.Thread):
         threading.Thread.__init__(self, daemon=True)
         self.path = str(options["path"])
         Instrument.__init__(self, options, self.path, steady())
-        self._tuner = Tuner(options.get("find", []), options["baud"], self.protocol)
+        self._autobaud = AutoBaud(options.get("find", []), options["baud"], self.protocol)
         self.stopping = threading.Event()
         self.taken = 0  # values; only the main thread writes it
         self.overruns = 0
@@ -51,7 +51,7 @@ class Port(Instrument, threading.Thread):
     def caught_up(self) -> bool:
         return self.taken == self._queued
 
-    def can_become(self, options: "PortSettings") -> bool:
+    def can_reuse_for(self, options: "PortSettings") -> bool:
         """Whether `adopt` is enough. To name `ch1` in a config is to ask for numbers, which it may have anyway."""
         ours, theirs = dict(self._options["protocol"]), dict(options["protocol"])
         if self._columns and all(name[:2] == "ch" and name[2:].isdigit() for name in self._columns):
@@ -66,7 +66,7 @@ class Port(Instrument, threading.Thread):
         while not self.stopping.is_set():
             try:
                 # Closed at the first error: an open handle keeps the name taken when the adapter comes back.
-                with contextlib.closing(open_port(self.path, self._tuner.baud, self._options["format"])) as port:
+                with contextlib.closing(open_port(self.path, self._autobaud.baud, self._options["format"])) as port:
                     self._read_until_overdue(port)
             except PORT_ERRORS as error:
                 self.health.failed(explain(error))
@@ -74,7 +74,7 @@ class Port(Instrument, threading.Thread):
         with self._decoding:
             readings = self.protocol.flush(steady())
         if readings:
-            self._hand_over(readings, steady())
+            self._enqueue(readings, steady())
 
     def _read_until_overdue(self, port: serial.Serial) -> None:
         protocol, health = self.protocol, self.health
@@ -83,27 +83,27 @@ class Port(Instrument, threading.Thread):
         # A line that was silent before and after the reopening has had no frame cut, so its next one is kept.
         if data or health.state != "silent":
             with self._decoding:
-                protocol.reopened(self._tuner.baud)
+                protocol.reopened(self._autobaud.baud)
         health.opened(steady())
         while True:
-            data = self._tuner.heard(port, data, steady(), self.stopping.is_set)
+            data = self._autobaud.process(port, data, steady(), self.stopping.is_set)
             now = steady()
             with self._decoding:
                 readings = protocol.feed(data, now)
                 request = protocol.poll(now)
             health.heard(now, data, readings)
             if readings:
-                self._tuner.done = True
-                self._hand_over(readings, now)
+                self._autobaud.done = True
+                self._enqueue(readings, now)
             if request:
                 send(request)
             if self.stopping.is_set() or health.overdue(now):
                 return
-            if 0 < len(data) < _BEHIND and not protocol.polls:
+            if 0 < len(data) < _BACKLOG_BYTES and not protocol.polls:
                 time.sleep(_GATHER_WHEN_BUSY if len(readings) >= _BUSY_READINGS else _GATHER_SECONDS)
             data = read_some(port, 0.005 if protocol.polls else 0.5)
 
-    def _hand_over(self, readings: list[Reading], now: int) -> None:
+    def _enqueue(self, readings: list[Reading], now: int) -> None:
         self._columns = readings[-1].names
         self._queued += count_values(readings)
         self._batches.put((self, readings, now, wall()))

@@ -26,7 +26,7 @@ class Printer(threading.Thread):
         return self._problem
 
     def post(self, name: str, payload: bytes, retain: bool) -> None:
-        """The status has no reader here; the log tells its news."""
+        """The status has no reader here; its changes are logged."""
 
     def answer(self, payload: bytes) -> None:
         """No command comes without a broker."""

@@ -46,7 +46,7 @@ class Store(Outbox):
         self._unsaved: dict[str, str] = {}
         self._saved_state = ""
         self.last_id = 0
-        self._made_room = False
+        self._freed_space = False
         self._read_error: Exception | None = None
         try:
             try:
@@ -139,7 +139,7 @@ class Store(Outbox):
         events = self.uncommitted
         state = json.dumps([self.stream, self.seq + len(events), self.backlog + len(events), self.dropped])
         only_readings = state == self._saved_state and not self._unsaved
-        if only_readings and (not self.archive.dirty() or (not whole and self.archive.note())):
+        if only_readings and (not self.archive.dirty() or (not whole and self.archive.write_recent())):
             return
         rows = [
             (self.last_id + n, event["channel"], encode(event, self._device, self.stream, self.seq + n))
@@ -168,9 +168,9 @@ class Store(Outbox):
             self._rebuild(error)
             return
         self.archive.failed(self._db, give_up=last_try)
-        if not self._made_room and shutil.disk_usage(self._path.parent).free < RESERVE_BYTES:
+        if not self._freed_space and shutil.disk_usage(self._path.parent).free < RESERVE_BYTES:
             # Old readings make room for events. Deleting them needs space too, which the reserve gives.
-            self._made_room = True
+            self._freed_space = True
             self._reserve.unlink(missing_ok=True)
             self.archive.budget = min(self.archive.budget, max(self.archive.size() * 3 // 4, 1))
             self.damage = f"the disk was full, so readings are kept to {self.archive.budget} bytes until a restart"
@@ -181,19 +181,19 @@ class Store(Outbox):
         with contextlib.suppress(AttributeError):
             self._db.close()
         aside = database.set_aside(self._path)
-        owed = self.backlog
+        unsent = self.backlog
         self._open()
         with contextlib.closing(sqlite3.connect(aside)) as old, self._db as db:
             with contextlib.suppress(sqlite3.Error, ValueError, TypeError):
                 saved = json.loads(old.execute("SELECT value FROM state WHERE key = 'outbox'").fetchone()[0])
-                owed, self.dropped = owed or saved[2], max(self.dropped, saved[3])
+                unsent, self.dropped = unsent or saved[2], max(self.dropped, saved[3])
             for identifier, sent, channel, payload in database.salvage(old, "events", "sent, channel, payload"):
                 if sent == 0 and identifier not in self._acknowledged and _is_event(channel, payload):
                     db.execute("INSERT INTO events VALUES (?, 0, ?, ?)", (identifier, channel, payload))
                     self.backlog, self.last_id = self.backlog + 1, max(self.last_id, identifier)
             for _, key, value in database.salvage(old, "checkpoints", "key, value"):
                 self._checkpoints.setdefault(key, value)
-            self.dropped += max(0, owed - self.backlog)
+            self.dropped += max(0, unsent - self.backlog)
             state = json.dumps([self.stream, 0, self.backlog, self.dropped])
             db.execute("REPLACE INTO state VALUES ('outbox', ?)", (state,))
         self._unsaved, self._acknowledged = dict(self._checkpoints), set()

@@ -33,8 +33,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 WINDOW = 20
-_GOODBYE_SECONDS = 2
-_MOST_ABANDONED = 2000  # paho keeps each unanswered publish for as long as the connection lasts
+_SHUTDOWN_SECONDS = 2
+_MAX_TIMED_OUT = 2000  # paho keeps each unanswered publish for as long as the connection lasts
 _WAITING_COMMANDS = 100
 
 
@@ -91,7 +91,7 @@ class Uplink(threading.Thread):
     def stop(self) -> None:
         self._stopping.set()
         self.wake()
-        self.join(_GOODBYE_SECONDS + 0.5)
+        self.join(_SHUTDOWN_SECONDS + 0.5)
 
     def run(self) -> None:
         while not self._stopping.is_set():
@@ -162,13 +162,13 @@ class Uplink(threading.Thread):
         began, deadline = time.monotonic(), None
         while True:
             if self._stopping.is_set():
-                deadline = deadline or time.monotonic() + _GOODBYE_SECONDS
+                deadline = deadline or time.monotonic() + _SHUTDOWN_SECONDS
             self._publish(client, largest)
             streaming = self._publish_readings(client, largest)
             if self._capabilities.guessed and self.delivery.unconfirmed:
                 self._capabilities.unanswered()
                 raise _LinkError("MQTT 3.1.1 does not confirm events, so 5 is tried again")
-            if self.delivery.timed_out + self._unanswered_posts > _MOST_ABANDONED:
+            if self.delivery.timed_out + self._unanswered_posts > _MAX_TIMED_OUT:
                 client.disconnect()
                 return
             if deadline:
@@ -176,7 +176,7 @@ class Uplink(threading.Thread):
                     self._posted or self._last_posted or self.delivery.in_flight or self.delivery.more or streaming
                 )
                 if idle or time.monotonic() > deadline:
-                    if not (self._posted or self._last_posted):  # or else the last will says goodbye
+                    if not (self._posted or self._last_posted):  # or else the broker publishes the last will
                         client.disconnect()
                     return
             if streaming and not client.want_write():

@@ -9,7 +9,7 @@ from pathlib import Path
 import serial
 
 from gaugewatch.errors import Failure, UsageError
-from gaugewatch.links.autodetect import BAUDS, ENOUGH, Finding, is_readable, listen, unframed
+from gaugewatch.links.autodetect import BAUDS, ENOUGH, Finding, is_readable, listen, strip_parity
 from gaugewatch.links.serial_port import PORT_ERRORS, explain, open_port
 
 
@@ -40,7 +40,7 @@ def _search(port: serial.Serial, bauds: tuple[int, ...], seconds: float) -> Find
                 "other instruments that speak only when asked need a config: see docs/2-reference/polling.md"
             )
         heard = True
-        text = unframed(data)[1]
+        text = strip_parity(data)[1]
         readable = is_readable(data)
         _say(f"{baud} baud: {'text, but no readings' if readable else 'noise' if data else 'nothing'}")
         if readable and sample:

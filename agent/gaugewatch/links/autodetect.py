@@ -16,7 +16,7 @@ BAUDS = (115200, 9600, 4800, 19200, 38400, 57600, 2400, 1200, 230400, 460800, 92
 ENOUGH = 5
 SEVEN_BITS = bytes(byte & 127 for byte in range(256))
 _MAX_BYTES = 65536
-_GLANCE_SECONDS = 0.25
+_MIN_LISTEN_SECONDS = 0.25
 _TEXT = bytes(range(32, 127)) + b"\t\r\n\x02\x03"
 
 
@@ -27,7 +27,7 @@ class Finding(NamedTuple):
     readings: list[Reading]
 
 
-def unframed(data: bytes) -> tuple[str, bytes]:
+def strip_parity(data: bytes) -> tuple[str, bytes]:
     """Seven bits and a parity bit look like eight bits, with the top one set so that the parity is always the same."""
     high, odd = sum(byte > 127 for byte in data), sum(byte.bit_count() % 2 for byte in data)
     if high > 0.1 * len(data) and min(odd, len(data) - odd) <= 0.05 * len(data):
@@ -36,7 +36,7 @@ def unframed(data: bytes) -> tuple[str, bytes]:
 
 
 def is_noise(data: bytes) -> bool:
-    return len(unframed(data)[1].translate(None, _TEXT)) > max(1, 0.25 * len(data))
+    return len(strip_parity(data)[1].translate(None, _TEXT)) > max(1, 0.25 * len(data))
 
 
 def _lines(text: bytes) -> list[bytes]:
@@ -44,13 +44,13 @@ def _lines(text: bytes) -> list[bytes]:
 
 
 def is_readable(data: bytes) -> bool:
-    text = unframed(data)[1]
+    text = strip_parity(data)[1]
     return len(_lines(text)) > 1 and len(text) >= 8 and len(text.translate(None, _TEXT)) < len(text) / 20
 
 
 def recognise(data: bytes, baud: int) -> Finding | None:
     """What `auto` makes of the bytes, if that is a good part of the lines."""
-    framing, text = unframed(data)
+    framing, text = strip_parity(data)
     protocol = Auto()
     readings = protocol.feed(text, 0) + protocol.flush(0)
     lines = len(_lines(text)[-4 * ENOUGH :])
@@ -62,16 +62,16 @@ def recognise(data: bytes, baud: int) -> Finding | None:
 def listen(port: serial.Serial, seconds: float, stopping: Callable[[], bool] = bool) -> tuple[bytes, Finding | None]:
     """Until there are enough readings, or the bytes are plainly noise or no lines."""
     data, finding = b"", None
-    end, verdict = time.monotonic() + seconds, float("inf")
+    end, decide_at = time.monotonic() + seconds, float("inf")
     while (now := time.monotonic()) < end and len(data) < _MAX_BYTES and not stopping():
         fresh = read_some(port, 0.05)
         data += fresh
         if fresh:
-            verdict = min(verdict, time.monotonic() + _GLANCE_SECONDS)
+            decide_at = min(decide_at, time.monotonic() + _MIN_LISTEN_SECONDS)
             finding = recognise(data, port.baudrate)
         # Slower sentences and keys take a moment to show.
-        if now > verdict and (len(finding.readings) >= ENOUGH if finding else is_noise(data)):
+        if now > decide_at and (len(finding.readings) >= ENOUGH if finding else is_noise(data)):
             break
-        if now > verdict + 0.5 + 2000 / port.baudrate and len(_lines(data)) == 1 and data[-1] not in b"\r\n":
+        if now > decide_at + 0.5 + 2000 / port.baudrate and len(_lines(data)) == 1 and data[-1] not in b"\r\n":
             break
     return data, finding

@@ -86,14 +86,14 @@ def set_aside(path: Path) -> Path:
 
 def salvage(db: sqlite3.Connection, table: str, columns: str) -> Iterator[tuple[Any, ...]]:
     """Every row that can still be read, in order. At a broken page it tries ever further ahead."""
-    position, leap = -(1 << 20), 1
+    position, stride = -(1 << 20), 1
     while position < 1 << 48:
         try:
             row = db.execute(f"SELECT rowid, {columns} FROM {table} WHERE rowid > ? LIMIT 1", (position,)).fetchone()
         except sqlite3.Error:
-            position, leap = max(position, -1) + 1 + leap // 64, leap + 1 + leap // 32
+            position, stride = max(position, -1) + 1 + stride // 64, stride + 1 + stride // 32
             continue
         if row is None or row[0] <= position:
             return
-        position, leap = row[0], 1
+        position, stride = row[0], 1
         yield row

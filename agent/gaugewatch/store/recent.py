@@ -57,10 +57,10 @@ class RecentWriter:
         """Whether the rows are now on the disk. If not, the store must take them, and it reports what is wrong."""
         if end != self._end:
             self._end, self._count = end, 0
-        room = _BLOCK - _CHECK.size
-        if self._count == _BLOCKS or _HEAD.size + len(final) + len(held) > room:
+        capacity = _BLOCK - _CHECK.size
+        if self._count == _BLOCKS or _HEAD.size + len(final) + len(held) > capacity:
             return False
-        entry = (_HEAD.pack(VERSION, end, len(final), len(held)) + final + held).ljust(room, b"\0")
+        entry = (_HEAD.pack(VERSION, end, len(final), len(held)) + final + held).ljust(capacity, b"\0")
         try:
             if not self._is_made:
                 self._make()

@@ -78,7 +78,7 @@ class Device:
         self.port_is_out = False
         self.gap_lines: dict[tuple[str, ...], tuple[Message, set[str]]] = {}  # the latest, with their channels
         self.traces: dict[str, Trace] = {}
-        self.sends_values = self.streams = self.tells_standing = False
+        self.sends_values = self.streams = self.reports_standing = False
 
     def take_status(self, status: Message) -> None:
         """A last will has no counters and no `standing`, and leaves them as they were."""
@@ -86,7 +86,7 @@ class Device:
         self.counters |= {key: status[key] for key in self.counters if is_count(status.get(key))}
         self.problems = [text_in(problem) for problem in items_in(status.get("problems"), 10)]
         if "standing" in status:
-            self.tells_standing = True
+            self.reports_standing = True
             ports = [port for _, port in entries_in(status.get("ports")) if isinstance(port, dict)]
             self.port_is_out = any(port.get("state") in OUTAGES for port in ports)
             self.changes = [f"{printable(name)}: limits changed" for name, _ in entries_in(status.get("limits"))]
@@ -99,7 +99,7 @@ class Device:
 
     def follow(self, channel: str, kind: str, state: str) -> None:
         """Only for want of a status, which knows better: events from a backlog tell of the past."""
-        if not self.tells_standing and kind in KINDS and kind not in MOMENTARY:
+        if not self.reports_standing and kind in KINDS and kind not in MOMENTARY:
             kinds = [other for other in self.standing.pop(channel, []) if other != kind] + [kind] * (state != "cleared")
             if kinds and len(self.standing) < MAX_CHANNELS:
                 self.standing[channel] = kinds
@@ -161,7 +161,7 @@ class Overview:
         self._devices: dict[str, Device] = {}
         self._latest: deque[Message] = deque(maxlen=_LATEST)
         self._notes: deque[str] = deque(maxlen=3)
-        self._room = MAX_TRACES if plots else 0
+        self._free_traces = MAX_TRACES if plots else 0
         self._plots, self._full = plots, False
 
     def note(self, text: str) -> None:
@@ -171,7 +171,7 @@ class Overview:
     def take(self, name: str, subject: str, message: Message | None, heard: float | None) -> None:
         with self._lock:
             if message is None:
-                self._room += len(self._devices.pop(name, Device(name)).traces)
+                self._free_traces += len(self._devices.pop(name, Device(name)).traces)
                 return
             if name not in self._devices and len(self._devices) >= MAX_DEVICES:
                 self._full = True
@@ -236,8 +236,8 @@ class Overview:
 
     def _trace(self, device: Device, channel: str) -> Trace | None:
         if channel not in device.traces and self._plots:
-            if self._room and len(device.traces) < MAX_CHANNELS:
-                self._room -= 1
+            if self._free_traces and len(device.traces) < MAX_CHANNELS:
+                self._free_traces -= 1
                 device.traces[channel] = Trace()
             else:
                 self._full = True
