@@ -12,7 +12,7 @@ _ERASE = 6
 
 
 class GuardedFlash:
-    """The block device under the file system. It erases in the lines' pauses, and tells them when they were deaf."""
+    """The block device under the file system. It erases while the lines pause, and checks them for overruns after."""
 
     def __init__(self, flash: "Any", ports: "list[Port]") -> None:
         self._flash, self._ports = flash, ports
@@ -20,35 +20,35 @@ class GuardedFlash:
         self.interrupted = False  # by Ctrl-C, which must not end a write in the middle
 
     def writeblocks(self, block: int, data: bytes, offset: int) -> "int | None":
-        self._listen(False)
+        self._before_write(False)
         result = self._flash.writeblocks(block, data, offset)
-        self._tell()
+        self._after_write()
         return result
 
     def ioctl(self, operation: int, argument: int) -> "int | None":
         if operation != _ERASE:
             return self._flash.ioctl(operation, argument)
-        self._listen(True)
+        self._before_write(True)
         result = self._flash.ioctl(operation, argument)
-        self._tell()
+        self._after_write()
         return result
 
-    def _listen(self, for_a_pause: bool) -> None:
+    def _before_write(self, wait_for_pause: bool) -> None:
         try:
             for port in self._ports:
-                if port.receiver and for_a_pause:
+                if port.receiver and wait_for_pause:
                     port.receiver.await_pause()
             for port in self._ports:
                 if port.receiver:
-                    port.receiver.look()
+                    port.receiver.poll_line()
         except KeyboardInterrupt:
             self.interrupted = True
 
-    def _tell(self) -> None:
+    def _after_write(self) -> None:
         try:
             for port in self._ports:
                 if port.receiver:
-                    port.receiver.was_deaf()
+                    port.receiver.check_overrun()
         except KeyboardInterrupt:
             self.interrupted = True
 

@@ -22,7 +22,7 @@ def free_heap() -> int:
     return gc.mem_free()  # type: ignore[attr-defined]
 
 
-def tidy_heap(growing: "bool | None" = None) -> int:
+def collect_heap(growing: "bool | None" = None) -> int:
     """Collect before the heap is full, so that lasting objects settle low and the top stays free in one piece.
 
     Collecting takes much of a logger's time, so it is frequent only while the heap is `growing`. None keeps that.
@@ -56,7 +56,7 @@ class HeapBudget:
 
     @seldom_run("channel")
     def admits(self, name: str) -> bool:
-        tidy_heap(True)
+        collect_heap(True)
         if name in self._needs["named"]:
             return True
         if self._spare(self._others + 1) < 0:
@@ -69,7 +69,7 @@ class HeapBudget:
         return self._spare(self._others) + self._needs["window"] * (len(self._needs["named"]) + self._others)
 
     def is_overloaded(self) -> bool:
-        return any([port.is_piling_up() for port in self._ports])
+        return any([port.has_backlog() for port in self._ports])
 
     def _spare(self, others: int) -> int:
         if len(sys.modules) != self._modules:

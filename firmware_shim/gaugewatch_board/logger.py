@@ -11,12 +11,12 @@ from gaugewatch.core.messages.status import Reporter
 from gaugewatch.core.numeric.timestamps import HOUR, SECOND
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch_board.clock import Clock
-from gaugewatch_board.heap import HeapBudget, tidy_heap
+from gaugewatch_board.heap import HeapBudget, collect_heap
 from gaugewatch_board.network_io import Resolver, Wifi
-from gaugewatch_board.pages import age_pages, drop_pages, make_room, size_of_pages
+from gaugewatch_board.pages import age_pages, drop_pages, free_pages_if_low, size_of_pages
 from gaugewatch_board.publisher import Publisher
 from gaugewatch_board.remote import Remote
-from gaugewatch_board.resets import leave_note
+from gaugewatch_board.resets import write_marker
 from gaugewatch_board.storage import Storage
 from gaugewatch_board.uart import Port
 
@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from gaugewatch_board.resets import LastReset
 
 WATCHDOG_MS = 8000  # the RP2040 allows 8388 at most
-_SLICE_MS, _DOZE_MS = 200, 5
-_CHORES_EVERY, _TIDY_EVERY = SECOND // 2, 5 * SECOND
+_SLICE_MS, _IDLE_MS = 200, 5
+_HOUSEKEEPING_EVERY, _COLLECT_EVERY = SECOND // 2, 5 * SECOND
 _SETTLING = 20  # readings, after which a new channel has all its objects
 _TRIES = 20  # turns of the loop in a row that may be short of heap
 _NEARLY_FULL = 16_000  # free bytes
@@ -60,17 +60,21 @@ class Logger:
         self._remote = Remote(settings, self._pipeline, self._storage, self._publisher) if mqtt["command_key"] else None
         healths = {port.name: port.health for port in self._ports}
         self._reporter: Reporter = Reporter(device, mqtt, self._pipeline, outbox, healths, self._publisher.post, print)
-        self._chores_every = min(_CHORES_EVERY, int(mqtt["values_every"] * SECOND / 2) or _CHORES_EVERY)
-        self._tidy_every = min(_TIDY_EVERY, max(_CHORES_EVERY, int(mqtt["status_every"] * SECOND)))
-        self._chores_at = self._tick_at = self._tidy_at = self._age_at = self._known_channels = self._short_of_heap = 0
+        self._housekeeping_every = min(
+            _HOUSEKEEPING_EVERY, int(mqtt["values_every"] * SECOND / 2) or _HOUSEKEEPING_EVERY
+        )
+        self._collect_every = min(_COLLECT_EVERY, max(_HOUSEKEEPING_EVERY, int(mqtt["status_every"] * SECOND)))
+        self._housekeeping_at = self._tick_at = self._collect_at = self._age_at = self._known_channels = (
+            self._memory_errors
+        ) = 0
         self._settled_at = _SETTLING
         self._online = False
 
     def restored(self) -> "Logger":
-        """A step of its own, so that the code that has made the logger can make way for the checkpoint."""
+        """A step of its own, so that the code that has made the logger is unloaded before the checkpoint is read."""
         drop_pages()
         if not self._reset.safe_mode:
-            self._storage.take_back()
+            self._storage.restore_saved()
         drop_pages()
         return self
 
@@ -79,25 +83,25 @@ class Logger:
         self._watchdog = machine.WDT(timeout=WATCHDOG_MS) if self._options["watchdog"] else None
         while True:
             now = self._clock.steady()
-            chores = now >= self._chores_at
-            busy = self._work_a_slice() or self._sample(now, chores)
+            housekeeping = now >= self._housekeeping_at
+            busy = self._work_a_slice() or self._sample(now, housekeeping)
             self._feed_watchdog()
             if self._reset.safe_mode and now > HOUR:
                 return
             try:
-                busy = self._serve(now, chores) or busy
-                self._short_of_heap = 0
+                busy = self._serve(now, housekeeping) or busy
+                self._memory_errors = 0
             except MemoryError:  # unlike a reading, all of that can be tried again
                 drop_pages()
-                self._short_of_heap += 1
-                if self._short_of_heap > _TRIES:
+                self._memory_errors += 1
+                if self._memory_errors > _TRIES:
                     raise
             if not busy:
-                self._doze(now)
+                self._idle(now)
 
     @seldom_run("save")
-    def stop(self, sound: bool) -> None:
-        """What was learned is saved only if it is `sound`, which after an error it may not be."""
+    def stop(self, save_learned: bool) -> None:
+        """`save_learned` is false after an error, which may have left the learned state inconsistent."""
         self._finish()  # first, since the rest may fail
         for port in self._ports:
             port.readings += port.protocol.flush(port.stepped)
@@ -106,7 +110,7 @@ class Logger:
                 self._feed_watchdog()
         self._pipeline.decide()
         self._finish()
-        if sound:
+        if save_learned:
             self._storage.begin_checkpoint(0)
             self._finish()
 
@@ -118,18 +122,19 @@ class Logger:
             while self._work_a_slice():
                 self._feed_watchdog()
 
-    def _serve(self, now: int, chores: bool) -> bool:
-        """The outbox, the chores and the broker. Returns whether there may be more at once."""
+    def _serve(self, now: int, housekeeping: bool) -> bool:
+        """The outbox, housekeeping and the broker. Returns whether there may be more at once."""
         if self._events:
             self._store_events()
-        if chores:
-            self._do_chores(now)
-        if not (chores or self._publisher.awaits_broker()):
+        if housekeeping:
+            self._do_housekeeping(now)
+        if not (housekeeping or self._publisher.awaits_broker()):
             return False
         self._feed_watchdog()
         busy = self._publisher.step(self._clock.steady(), self._online)
         self._feed_watchdog()
-        self._chores_at *= not busy
+        if busy:
+            self._housekeeping_at = 0
         return busy
 
     def _feed_watchdog(self) -> None:
@@ -149,7 +154,7 @@ class Logger:
         while self._pipeline.unfinished and time.ticks_diff(time.ticks_ms(), began) < _SLICE_MS:
             self._pipeline.work()
         if self._has_long_work():
-            make_room()
+            free_pages_if_low()
         return True
 
     def _has_long_work(self) -> bool:
@@ -176,36 +181,36 @@ class Logger:
             self._known_channels, self._settled_at = len(self._pipeline.channels), self._pipeline.readings + _SETTLING
             self._storage.checkpoint_soon()  # the header that named them may never come again
             drop_pages()
-            tidy_heap(True)
+            collect_heap(True)
         elif self._pipeline.readings == self._settled_at:
-            tidy_heap(self._is_growing())
+            collect_heap(self._is_growing())
 
     def _is_growing(self) -> bool:
         """Whether the heap will soon get lasting or large objects."""
-        shakes_hands = self._secure and not self._publisher.is_ready()
-        return self._pipeline.readings < self._settled_at or shakes_hands or bool(self._pipeline.models)
+        in_handshake = self._secure and not self._publisher.is_ready()
+        return self._pipeline.readings < self._settled_at or in_handshake or bool(self._pipeline.models)
 
-    def _doze(self, now: int) -> None:
-        """Until bytes have come or chores are due. A turn of the loop allocates, and this does not."""
+    def _idle(self, now: int) -> None:
+        """Until bytes have come or housekeeping is due. A turn of the loop allocates, and this does not."""
         listening = [port for port in self._ports if port.receiver]
         at_once = self._publisher.awaits_broker() or any([port.protocol.polls for port in listening])
-        for turn in range(1 if at_once else max(1, (self._chores_at - now) // (1000 * _DOZE_MS))):
-            time.sleep_ms(_DOZE_MS)
+        for turn in range(1 if at_once else max(1, (self._housekeeping_at - now) // (1000 * _IDLE_MS))):
+            time.sleep_ms(_IDLE_MS)
             for port in listening:
                 if port.uart.any() and port.is_ready(turn > 0):
                     return
 
-    def _do_chores(self, now: int) -> None:
+    def _do_housekeeping(self, now: int) -> None:
         if self._storage.guard and self._storage.guard.interrupted:
             raise KeyboardInterrupt
-        self._chores_at = now + self._chores_every
+        self._housekeeping_at = now + self._housekeeping_every
         self._storage.write_when_due(now)
         self._feed_watchdog()
         self._online = self._wifi.online(now)
         self._clock.step(self._clock.steady(), self._online)
         self._reporter.values(now)
-        if now >= self._tidy_at:
-            self._tidy(now)
+        if now >= self._collect_at:
+            self._collect(now)
         if now >= self._tick_at:
             self._tick(now)
 
@@ -217,7 +222,7 @@ class Logger:
             if not self._clock.trusted:
                 event["clock_trusted"] = False
             if self._storage.add_event(event):
-                self._chores_at = 0
+                self._housekeeping_at = 0
             self._events.pop(0)
             self._feed_watchdog()
 
@@ -230,20 +235,20 @@ class Logger:
         print(text)
         self._storage.checkpoint_soon()
 
-    def _tidy(self, now: int) -> None:
-        self._tidy_at = now + self._tidy_every
+    def _collect(self, now: int) -> None:
+        self._collect_at = now + self._collect_every
         if now >= self._age_at:
-            self._age_at = now + _TIDY_EVERY
+            self._age_at = now + _COLLECT_EVERY
             age_pages()
         waiting = sum([len(source.rows) for source in self._pipeline.channel_table.sources.values()])
-        if tidy_heap(self._is_growing()) < _NEARLY_FULL and waiting > _SETTLING and not self._has_long_work():
+        if collect_heap(self._is_growing()) < _NEARLY_FULL and waiting > _SETTLING and not self._has_long_work():
             self._pipeline.decide()  # a channel that is seldom read can hold back 72 rows of the others
         self._reporter.gauges["heap"] = gc.mem_alloc() - size_of_pages()
         if self._publisher.stream:
             self._reporter.gauges["unstreamed"] = self._publisher.stream.dropped
         if self._reset.failures and not self._reset.safe_mode and now > _HEALTHY_AFTER:
             self._reset.failures = 0
-            leave_note("running", "0")
+            write_marker("running", "0")
 
     @seldom_run("tick")
     def _tick(self, now: int) -> None:

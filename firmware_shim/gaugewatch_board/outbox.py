@@ -1,4 +1,4 @@
-"""The outbox on flash: append-only segments of sealed lines, each deleted whole once all its events are sent.
+"""The outbox on flash: append-only segments of lines with a CRC, each deleted whole once all its events are sent.
 
 `E` lines are events. Every commit ends with an `S` line: version, stream, seq, dropped count and what is acknowledged.
 A `P` line has the standing episodes. A segment begins with `S` and `P`, so the newest needs no other.
@@ -12,7 +12,7 @@ from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.messages.delivery import Outbox
 from gaugewatch.core.messages.events import encode
 from gaugewatch_board.pages import open_file
-from gaugewatch_board.records import in_chunks, lines_of_kind, make_folder, seal, seal_chunks, unseal
+from gaugewatch_board.records import check_crc, chunks_with_crc, in_chunks, lines_of_kind, make_folder, with_crc
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,13 +29,13 @@ _BLOCK = 4096
 _LITTLEFS_CORRUPT = 84
 
 
-def _ones(bits: int) -> int:
+def _popcount(bits: int) -> int:
     return bin(bits).count("1")
 
 
 def _lines(file: "Any") -> "Iterator[tuple[bytes, bytes]]":
     while line := file.readline():
-        yield unseal(line)
+        yield check_crc(line)
 
 
 class _Segment:
@@ -64,9 +64,9 @@ class FlashOutbox(Outbox):
         self._segment_bytes = min(4 * _BLOCK, capacity // 4)
         self._batch: list[bytes] = []
         self._segments: list[_Segment] = []
-        self._appendable = self._in_doubt = False
+        self._appendable = self._end_damaged = False
         self._saved, self._saved_episodes = b"", [b"null"]
-        self._bookmark = (0, 0, 0)  # segment, seq and file position of the last event read
+        self._read_position = (0, 0, 0)  # segment, seq and file position of the last event read
         self._recover()
 
     def full(self) -> bool:
@@ -80,7 +80,9 @@ class FlashOutbox(Outbox):
         if self.batch_bytes >= BATCH_BYTES or self.full():
             self.dropped += 1
         else:
-            self._batch.append(seal(b"E", encode(event, self._device, self.stream, self.seq + len(self._batch) + 1)))
+            self._batch.append(
+                with_crc(b"E", encode(event, self._device, self.stream, self.seq + len(self._batch) + 1))
+            )
             self.batch_bytes += len(self._batch[-1])
 
     def commit(self) -> None:
@@ -90,9 +92,9 @@ class FlashOutbox(Outbox):
         self._delete_sent()
         fresh = not self._appendable or self._segments[-1].size >= self._segment_bytes
         state = self._state(self.seq + len(self._batch))
-        lines = [seal(b"S", self._state(self.seq))] + seal_chunks(b"P", self._saved_episodes) if fresh else []
-        lines += self._batch + (seal_chunks(b"P", episodes) if episodes != self._saved_episodes else [])
-        lines.append(seal(b"S", state))
+        lines = [with_crc(b"S", self._state(self.seq))] + chunks_with_crc(b"P", self._saved_episodes) if fresh else []
+        lines += self._batch + (chunks_with_crc(b"P", episodes) if episodes != self._saved_episodes else [])
+        lines.append(with_crc(b"S", state))
         if fresh:
             self._segments.append(_Segment(self._segments[-1].number + 1 if self._segments else 1))
         segment = self._segments[-1]
@@ -135,7 +137,7 @@ class FlashOutbox(Outbox):
                 return
 
     def _read(self, segment: _Segment, wanted: int, after: int, limit: int, records: "list[Record]") -> None:
-        number, seq, position = self._bookmark
+        number, seq, position = self._read_position
         try:
             with open_file(self._path(segment), "rb") as file:
                 file.seek(position if number == segment.number and seq <= after else 0)
@@ -145,7 +147,7 @@ class FlashOutbox(Outbox):
                     if wanted & bit:
                         wanted ^= bit
                         records.append((event["seq"], event["channel"], body))
-                        self._bookmark = (segment.number, event["seq"], file.tell())
+                        self._read_position = (segment.number, event["seq"], file.tell())
                         if not wanted or len(records) == limit:
                             wanted &= bit - 1
                             break
@@ -156,7 +158,7 @@ class FlashOutbox(Outbox):
         if wanted:
             self.damage = "%s is damaged; its unreadable events are counted as dropped" % self._path(segment)
         segment.acknowledged |= wanted
-        self.backlog, self.dropped = self.backlog - _ones(wanted), self.dropped + _ones(wanted)
+        self.backlog, self.dropped = self.backlog - _popcount(wanted), self.dropped + _popcount(wanted)
 
     def _recover(self) -> None:
         state: Any = None
@@ -165,7 +167,7 @@ class FlashOutbox(Outbox):
             try:
                 state = self._scan(self._segments[-1]) or state
             except OSError:
-                self._appendable, self._in_doubt = False, True
+                self._appendable, self._end_damaged = False, True
                 self.damage = "%s cannot be read" % self._path(self._segments[-1])
         if state:
             if state["v"] > VERSION:
@@ -174,10 +176,10 @@ class FlashOutbox(Outbox):
                 for segment in self._segments:
                     if segment.number == number and segment.first >= first:
                         segment.acknowledged = int(bits, 16) >> (segment.first - first)
-        if self._in_doubt:  # numbers that were sent may be missing from the end, and must not be given again
+        if self._end_damaged:  # numbers that were sent may be missing from the end, and must not be given again
             self.stream, self.damage = "", self.damage or "the end of the outbox was damaged; a new stream has begun"
         self.stream = self.stream or "".join(["%02x" % byte for byte in os.urandom(6)])
-        self.backlog = sum([_ones(segment.unsent()) for segment in self._segments])
+        self.backlog = sum([_popcount(segment.unsent()) for segment in self._segments])
 
     def _scan(self, segment: _Segment) -> "Any":
         """Note the segment's events and episodes, and return its last state."""
@@ -202,7 +204,7 @@ class FlashOutbox(Outbox):
             if segment.size:
                 file.seek(segment.size - 1)
                 # A cut leaves part of a line. A whole line that fails its check, or blank flash, is damage.
-                self._in_doubt = not kind and file.read(1) in (b"\n", b"\0", b"\xff")
+                self._end_damaged = not kind and file.read(1) in (b"\n", b"\0", b"\xff")
         return state
 
     def _state(self, seq: int) -> bytes:

@@ -2,15 +2,15 @@
 
 import sys
 
-from gaugewatch_board.heap import free_heap, tidy_heap
+from gaugewatch_board.heap import collect_heap, free_heap
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_TO_WORK, _FOR_LARGE_PIECES = 22_000, 28_000  # free bytes
-_LARGE = 12_000  # bytes that a page is taken for until it has been loaded once
-_AN_OPEN_FILE = 1152  # bytes in one piece, which a nearly full heap has only if they are kept for it
+_WORKING_BYTES, _LARGE_WORK_BYTES = 22_000, 28_000  # free bytes
+_ASSUMED_PAGE_BYTES = 12_000  # bytes that a page is taken for until it has been loaded once
+_OPEN_FILE_BYTES = 1152  # bytes in one piece, which a nearly full heap has only if they are kept for it
 _reserve: "list[object]" = [None]
 _loaded: "dict[str, Any]" = {}
 _sizes: "dict[str, int]" = {}
@@ -38,9 +38,9 @@ def drop_pages() -> None:
     age_pages()
 
 
-def make_room() -> None:
+def free_pages_if_low() -> None:
     """For work that takes heap quickly, and in large pieces."""
-    if tidy_heap() < _FOR_LARGE_PIECES:
+    if collect_heap() < _LARGE_WORK_BYTES:
         drop_pages()
 
 
@@ -71,8 +71,8 @@ def _drop(name: str) -> None:
 
 def _load(name: str) -> None:
     free = before = free_heap()
-    # Others make way until a third of the heap that pages may use stays free, or enough to work in.
-    wanted = _sizes.get(name, _LARGE) + min(_TO_WORK, (free + size_of_pages()) // 3)
+    # Older pages are dropped until a third of the heap that pages may use stays free, or enough to work in.
+    wanted = _sizes.get(name, _ASSUMED_PAGE_BYTES) + min(_WORKING_BYTES, (free + size_of_pages()) // 3)
     for oldest in _order[:]:
         if oldest and free < wanted:
             free += _sizes[oldest]
@@ -82,18 +82,18 @@ def _load(name: str) -> None:
     path = "_gw." + name
     try:
         _loaded[name] = __import__(path, None, None, ("",))
-    except MemoryError:  # what is free lies in small pieces
+    except MemoryError:  # the heap is fragmented
         _reserve[0] = None
         drop_pages()
         before = free_heap()
         _loaded[name] = __import__(path, None, None, ("",))
     _order.append(name)
-    _sizes[name] = _LARGE
+    _sizes[name] = _ASSUMED_PAGE_BYTES
     sys.modules[path] = None  # type: ignore[assignment]
     del sys.modules[path]
     setattr(sys.modules["_gw"], name, None)
-    _sizes[name] = before - tidy_heap()
+    _sizes[name] = before - collect_heap()
     try:
-        _reserve[0] = _reserve[0] or bytearray(_AN_OPEN_FILE)
+        _reserve[0] = _reserve[0] or bytearray(_OPEN_FILE_BYTES)
     except MemoryError:
         pass

@@ -29,7 +29,7 @@ class Publisher:
         self.caveats: list[str] = []
         self.commands: list[bytes] = []  # that have come
         self.stream = Stream(device, STREAMED_ROWS, 1 << 20) if mqtt["readings"] else None
-        self.passed_over = 0  # commands that were too long or too many
+        self.dropped_commands = 0  # commands that were too long or too many
         self.logins = 0  # it is in the status, so that each brings a new one and the last need not be kept
         self._topics = mqtt["topics"]
         self._mqtt, self._device, self._outbox, self._resolver = mqtt, device, outbox, resolver
@@ -45,7 +45,7 @@ class Publisher:
         self._incoming = b""
         self._capabilities = Capabilities(mqtt["version"], mqtt["retain"], mqtt["qos"])
         self._phase = self._packet_id = self._failures = self._keepalive = self._largest = 0
-        self._connect_at = self._heard_at = self._pinged_at = self._to_skip = self._window = 0
+        self._connect_at = self._received_at = self._pinged_at = self._to_skip = self._window = 0
 
     def problem(self) -> str:
         return self._link_problem or self.delivery.problem
@@ -81,7 +81,7 @@ class Publisher:
         mqtt, stream = self._mqtt, self._outbox.stream
         address = self._resolver.address(mqtt["host"], mqtt["port"], now)
         if address:
-            self._phase, self._incoming, self._heard_at, self._connect_at = _LOGGING_IN, b"", now, now
+            self._phase, self._incoming, self._received_at, self._connect_at = _LOGGING_IN, b"", now, now
             self._link, self._to_skip = Link(address, mqtt["host"], self._context), 0
             will, client = (
                 (self._topics["status"], last_will(self._device, stream)),
@@ -108,11 +108,11 @@ class Publisher:
         unsent = len(link.unsent)
         data = link.exchange()
         if self._phase == _LOGGING_IN and len(link.unsent) < unsent:
-            self._heard_at = now  # the TLS handshake, which takes a board seconds, is over
+            self._received_at = now  # the TLS handshake, which takes a board seconds, is over
         if data:
             self._take_packets(link, data, now)
-        patience = _HANDSHAKE_WAIT if link.unsent else answer_wait(self._failures) * SECOND
-        if now - self._heard_at > (2 * self._keepalive if self._phase == _READY else patience):
+        timeout = _HANDSHAKE_WAIT if link.unsent else answer_wait(self._failures) * SECOND
+        if now - self._received_at > (2 * self._keepalive if self._phase == _READY else timeout):
             raise OSError("no answer")
         if self._phase == _READY and self._capabilities.guessed and self.delivery.unconfirmed:
             self._capabilities.unanswered()
@@ -134,7 +134,7 @@ class Publisher:
             too_long = end > _LARGEST_INCOMING
             if not end or len(data) < min(end, _LARGEST_INCOMING):
                 return
-            self._incoming, self._to_skip, self._heard_at = data[end:], max(0, end - len(data)), now
+            self._incoming, self._to_skip, self._received_at = data[end:], max(0, end - len(data)), now
             if too_long and data[0] >> 4 != packets.PUBLISH:
                 raise OSError("it sent more than a broker would")
             self._handle(link, data[0] >> 4, data[start:end], too_long, now)
@@ -148,7 +148,7 @@ class Publisher:
             if name != self._topics["command"].encode():
                 self.delivery.echoed(payload)
             elif too_long or len(self.commands) >= _WAITING_COMMANDS:
-                self.passed_over += 1
+                self.dropped_commands += 1
             else:
                 self.commands.append(payload)
         elif kind == packets.CONNACK:
@@ -226,6 +226,7 @@ class Publisher:
             packet = packets.publish(
                 self._capabilities.version5, self._topics["readings"], self.stream.next_message(), 0, False
             )
-            self.stream.dropped += len(packet) > self._largest
-            return packet if len(packet) <= self._largest else b""
+            if len(packet) <= self._largest:
+                return packet
+            self.stream.dropped += 1
         return b"".join(out)

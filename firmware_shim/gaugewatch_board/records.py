@@ -17,11 +17,11 @@ _CHUNK = 512
 _PREFIX = 9  # a line's CRC and type
 
 
-def seal(kind: bytes, body: bytes) -> bytes:
+def with_crc(kind: bytes, body: bytes) -> bytes:
     return b"".join((("%08x" % crc32(body, crc32(kind))).encode(), kind, body, b"\n"))
 
 
-def unseal(line: bytes) -> "tuple[bytes, bytes]":
+def check_crc(line: bytes) -> "tuple[bytes, bytes]":
     """The type and the body; both empty if the line is cut or damaged."""
     kind, body = line[8:9], line[9:-1]
     intact = line[-1:] == b"\n" and line[:8] == ("%08x" % crc32(body, crc32(kind))).encode()
@@ -70,7 +70,7 @@ def in_chunks(state: "Any") -> "list[bytes]":
     return chunks
 
 
-def seal_chunks(kind: bytes, chunks: "list[bytes]") -> "list[bytes]":
+def chunks_with_crc(kind: bytes, chunks: "list[bytes]") -> "list[bytes]":
     crc = crc32(kind)
     for chunk in chunks:
         crc = crc32(chunk, crc)
@@ -81,7 +81,7 @@ def lines_of_kind(file: "Any", kind: bytes) -> "Iterator[bytes]":
     """Their bodies. Other lines may be too long for the heap, and are passed over in chunks."""
     while line := file.readline(_CHUNK):
         if line[_PREFIX - 1 : _PREFIX] == kind:
-            body = unseal(line if line[-1:] == b"\n" else line + file.readline())[1]
+            body = check_crc(line if line[-1:] == b"\n" else line + file.readline())[1]
             if body:
                 yield body
         else:
@@ -100,7 +100,7 @@ def _check(path: str) -> "tuple[int, int]":
     """A checkpoint's number and CRC; both 0 unless it is whole."""
     try:
         with open_file(path, "rb") as file:
-            number, prefix = unseal(file.readline(_CHUNK))[1], file.read(_PREFIX)
+            number, prefix = check_crc(file.readline(_CHUNK))[1], file.read(_PREFIX)
             crc, last = crc32(b"L"), b""
             while chunk := file.read(_CHUNK):
                 crc, last = crc32(chunk[:-1], crc32(last, crc)), chunk[-1:]
@@ -137,7 +137,7 @@ class Checkpoint:
             yield
         if crc != self._crc:
             with open_file(self._paths[self._number & 1], "wb") as file:
-                file.write(seal(b"N", str(self._number + 1).encode()) + ("%08xL" % crc).encode())
+                file.write(with_crc(b"N", str(self._number + 1).encode()) + ("%08xL" % crc).encode())
                 for piece in _pieces(state):
                     file.write(piece)
                     yield

@@ -1,4 +1,4 @@
-"""Why the board has started, from the chip and from short notes that the last run has left."""
+"""Why the board has started, from the chip and from marker files that the last run has left."""
 
 import os
 
@@ -12,7 +12,7 @@ FAILURES_FOR_SAFE_MODE = 3
 
 
 @seldom_run("connect")
-def leave_note(name: str, text: str) -> None:
+def write_marker(name: str, text: str) -> None:
     try:
         make_folder(STATE)
         with open(STATE + "/" + name, "w") as file:
@@ -21,7 +21,7 @@ def leave_note(name: str, text: str) -> None:
         pass
 
 
-def take_note(name: str) -> str:
+def take_marker(name: str) -> str:
     """Read and delete a short file that the last run, or a person, has left."""
     try:
         with open(STATE + "/" + name) as file:
@@ -35,14 +35,14 @@ def take_note(name: str) -> str:
 class LastReset:
     """`cause` is power, command, error, watchdog or chip. `failures` counts those that have come soon after each other.
 
-    The RP2040 gives the watchdog as the cause of a wanted reset too. So a run leaves the note "running" with the
+    The RP2040 gives the watchdog as the cause of a wanted reset too. So a run leaves the marker "running" with the
     count, and whatever resets on purpose takes that away or leaves another.
     """
 
     @seldom_run("start")
     def __init__(self) -> None:
-        running, crash, retry = take_note("running"), take_note("crash"), take_note("retry")
-        self.interrupted = bool(take_note("interrupted"))
+        running, crash, retry = take_marker("running"), take_marker("crash"), take_marker("retry")
+        self.interrupted = bool(take_marker("interrupted"))
         reason = machine.reset_cause() if hasattr(machine, "reset_cause") else None
         self.cause, self.problem, self.failures = "command", "", 0
         if crash:

@@ -9,10 +9,10 @@ import machine
 
 from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.limits import usable_heap
-from gaugewatch_board.heap import free_heap, tidy_heap
+from gaugewatch_board.heap import collect_heap, free_heap
 from gaugewatch_board.logger import Logger
 from gaugewatch_board.pages import drop_pages
-from gaugewatch_board.resets import LastReset, leave_note
+from gaugewatch_board.resets import LastReset, write_marker
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,14 +42,14 @@ def _wait_to_start() -> "tuple[BoardSettings, LastReset] | None":
 
 @seldom_run("start")
 def _make_logger(settings: "BoardSettings", reset: LastReset, free: int) -> Logger:
-    leave_note("running", str(reset.failures))
+    write_marker("running", str(reset.failures))
     return Logger(settings, reset, free)
 
 
 def main(free: int = 0) -> None:
     """`free` is the heap that was free before this module was imported."""
     free = usable_heap(free or free_heap(), sys.platform)
-    tidy_heap(True)
+    collect_heap(True)
     found = _wait_to_start()
     if not found:
         return
@@ -58,10 +58,10 @@ def main(free: int = 0) -> None:
         try:
             logger = _make_logger(found[0], found[1], free).restored()
             logger.run()
-            leave_note("retry", "yes")
+            write_marker("retry", "yes")
         except KeyboardInterrupt:
             # A started watchdog cannot be stopped, so the way to the REPL leads through a reset.
-            leave_note("interrupted", "yes")
+            write_marker("interrupted", "yes")
         except Exception as error:
             failure = error
             drop_pages()
@@ -74,7 +74,7 @@ def main(free: int = 0) -> None:
             drop_pages()
             gc.collect()
             if failure:
-                leave_note("crash", "restarted after %r" % failure)
+                write_marker("crash", "restarted after %r" % failure)
                 time.sleep(2)
         finally:
             machine.reset()

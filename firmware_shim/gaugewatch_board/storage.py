@@ -7,9 +7,9 @@ from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch_board.guarded_flash import guard_flash
 from gaugewatch_board.outbox import FlashOutbox
-from gaugewatch_board.pages import make_room
+from gaugewatch_board.pages import free_pages_if_low
 from gaugewatch_board.records import Checkpoint
-from gaugewatch_board.resets import STATE, take_note
+from gaugewatch_board.resets import STATE, take_marker
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,10 +39,10 @@ class Storage:
         self._spacing = int(settings["logger"]["commit_every"] * SECOND)
         self._committed_at = self._checkpointed_at = -CHECKPOINT_EVERY
         self._checkpoint_at = CHECKPOINT_EVERY
-        self._news = False  # whether there were events since the last commit
+        self._has_new_events = False  # whether there were events since the last commit
 
     @seldom_run("restore")
-    def take_back(self) -> None:
+    def restore_saved(self) -> None:
         try:
             if self.outbox.episodes:
                 checkpoint.restore(self._pipeline, self.outbox.episodes)
@@ -57,8 +57,8 @@ class Storage:
         except (ValueError, KeyError, TypeError, MemoryError) as error:
             self.problems["restore"] = "the checkpoint cannot be used: %r" % error
         self.outbox.episodes = None
-        for channel in take_note("accept").splitlines():
-            self._news = True  # the stored episodes hold what has been accepted
+        for channel in take_marker("accept").splitlines():
+            self._has_new_events = True  # the stored episodes hold what has been accepted
             self.checkpoint_soon()
             print("%s: %s" % (channel, "accepted" if self._pipeline.accept(channel) else "no model judges it"))
 
@@ -69,7 +69,7 @@ class Storage:
         self.outbox.append(event)
         if event["kind"] == "fault" and event["state"] != "reminder":
             self.checkpoint_soon()
-        first, self._news = not self._news, True
+        first, self._has_new_events = not self._has_new_events, True
         return first
 
     def checkpoint_soon(self) -> None:
@@ -78,13 +78,13 @@ class Storage:
     def write_when_due(self, now: int) -> None:
         spacing = max(self._spacing, SECOND) if self.outbox.problem else self._spacing
         # Acknowledgements alone can wait: losing them costs only duplicates.
-        if now - self._committed_at >= (spacing if self._news else CHECKPOINT_EVERY):
+        if now - self._committed_at >= (spacing if self._has_new_events else CHECKPOINT_EVERY):
             self.commit_events(now)
         if now >= self._checkpoint_at and not (self.saving or self._pipeline.unfinished):
             self.begin_checkpoint(now)
 
     def save_all(self, now: int) -> None:
-        self._news = True
+        self._has_new_events = True
         self.commit_events(now)
         self.begin_checkpoint(now)
 
@@ -96,24 +96,25 @@ class Storage:
                 if port.is_quiet():
                     break
                 time.sleep_ms(_WAIT_MS)  # type: ignore[attr-defined]
-        self.outbox.episodes = checkpoint.episode_state(self._pipeline, True, self.commands) if self._news else None
+        self.outbox.episodes = (
+            checkpoint.episode_state(self._pipeline, True, self.commands) if self._has_new_events else None
+        )
         try:
             self.outbox.commit()
         finally:
             self.outbox.episodes = None
-        self._committed_at = now if self._news else now - self._spacing
-        self._news = bool(self.outbox.problem)
+        self._committed_at = now if self._has_new_events else now - self._spacing
+        self._has_new_events = bool(self.outbox.problem)
 
     def begin_checkpoint(self, now: int) -> None:
         self._checkpointed_at, self._checkpoint_at = now, now + CHECKPOINT_EVERY
-        self.saving = (
-            self._save_learned() if self._ports else None
-        )  # in safe mode it has nothing, and keeps the old one
+        # Safe mode has no ports and has learned nothing, so the old checkpoint stays.
+        self.saving = self._save_learned() if self._ports else None
 
     @seldom_run("save")
     def _save_learned(self) -> "Iterator[None]":
         try:
-            make_room()
+            free_pages_if_low()
             state = checkpoint.learned_state(self._pipeline)
             state["ports"] = {port.name: port.state() for port in self._ports}
             yield from self._checkpoint.save(state)

@@ -29,28 +29,28 @@ class Port(Instrument):
         self.readings: list[Reading] = []
         self.missed = False  # whether lines were lost
         self.stepped = self._caught_up_to = self._lost_at = self._open_at = now
-        self._flowing = False  # whether more bytes waited than the last step took
+        self._more_waiting = False  # whether more bytes waited than the last step took
         self.uart: Any = None
         self._driver: Any = None  # the pin that switches an RS-485 driver
         self._sending = options.get("direction") != "low"
 
     def is_ready(self, watching: bool = False) -> bool:
         """A step costs as much for one byte as for a line, so it waits for a pause."""
-        if self.readings or self._flowing or not self.receiver:
-            return bool(self.readings) or self._flowing
+        if self.readings or self._more_waiting or not self.receiver:
+            return bool(self.readings) or self._more_waiting
         try:
-            return (1 if self.receiver.look(watching) or self.protocol.polls else CHUNK) <= self.receiver.waiting
+            return (1 if self.receiver.poll_line(watching) or self.protocol.polls else CHUNK) <= self.receiver.waiting
         except OSError:
             return True
 
     def is_quiet(self) -> bool:
-        return not self.receiver or self.receiver.look()
+        return not self.receiver or self.receiver.poll_line()
 
-    def is_piling_up(self) -> bool:
+    def has_backlog(self) -> bool:
         return bool(self.receiver and self.uart.any() > self._buffer // 4)
 
     def step(self, now: int) -> None:
-        self.stepped, self._flowing = now, False
+        self.stepped, self._more_waiting = now, False
         try:
             receiver = self.receiver or (now >= self._open_at and self._open(now))
             if receiver:
@@ -68,27 +68,27 @@ class Port(Instrument):
     def check_health(self, now: int) -> None:
         if self.receiver and self.health.overdue(now) and self.health.state == "garbled":
             self.protocol.reopened(self._options["baud"])  # the UART itself has nothing that reopening would mend
-        if self.receiver and self.receiver.missed:  # a slow board may take long to reach the hole
-            self._state_overload(now)
+        if self.receiver and self.receiver.missed:  # a slow board may take long to reach the loss
+            self._report_overload(now)
         elif self.health.overruns and now - self._lost_at > _OVERLOAD_STANDS:
             self.protocol.remark("overload", "")
 
-    def _state_overload(self, now: int) -> None:
+    def _report_overload(self, now: int) -> None:
         self._lost_at = now
         self.protocol.remark("overload", "overload: bytes came faster than the board took them, and some are lost")
 
     def _receive(self, receiver: Receiver, now: int) -> None:
-        receiver.look()
-        if receiver.is_at_a_hole():
-            self._pass_hole(receiver, now)
+        receiver.poll_line()
+        if receiver.is_at_loss():
+            self._skip_loss(receiver, now)
             return
         data = receiver.read()
-        self._flowing = len(data) == CHUNK or receiver.missed
+        self._more_waiting = len(data) == CHUNK or receiver.missed
         self.readings = self.protocol.feed(data, now)
         if data or self.readings:
             self.health.heard(now, data, self.readings)
         if data and now - self._caught_up_to > SECOND:
-            self._date_back(len(data), receiver.waiting, now)
+            self._backdate(len(data), receiver.waiting, now)
         else:
             self._caught_up_to = now
         request = self.protocol.poll(now)
@@ -97,7 +97,7 @@ class Port(Instrument):
             receiver.expect_reply()
 
     @seldom_run("errors")
-    def _date_back(self, taken: int, left: int, now: int) -> None:
+    def _backdate(self, taken: int, left: int, now: int) -> None:
         """Bytes that have piled up are taken to have come evenly. Or the board's own pause would be a `gap`."""
         start = self._caught_up_to
         self._caught_up_to += (now - start) * taken // (taken + left)
@@ -105,15 +105,15 @@ class Port(Instrument):
             reading.age += now - start - (self._caught_up_to - start) * count // len(self.readings)
 
     @seldom_run("errors")
-    def _pass_hole(self, receiver: Receiver, now: int) -> None:
+    def _skip_loss(self, receiver: Receiver, now: int) -> None:
         """The lines on both sides of it are torn, and must not be joined."""
         self.missed = True
         self.health.overruns += 1
         while receiver.missed:
-            self.protocol.rejected += receiver.drop_doubtful().count(b"\n")
-            receiver.look()
+            self.protocol.rejected += receiver.drop_unreliable().count(b"\n")
+            receiver.poll_line()
         self.protocol.reopened(self._options["baud"])
-        self._state_overload(now)
+        self._report_overload(now)
 
     def _send(self, request: bytes) -> None:
         if self._driver:
