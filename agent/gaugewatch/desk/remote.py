@@ -23,7 +23,7 @@ from gaugewatch.errors import Failure, UsageError
 from gaugewatch.links import broker
 from gaugewatch.output.wording import printable
 
-_FOR_A_KEPT_STATUS = 1.5  # seconds; without one, the first refusal brings the ticket
+_RETAINED_STATUS_WAIT = 1.5  # seconds; without one, the first refusal brings the ticket
 _TRIES = 3
 _FLAGS = {"accept": (), "limits": (*LIMITS, "reset"), "mute": ("duration", "off")}
 
@@ -129,7 +129,7 @@ class _Exchange:
                     raise Failure(f"{self._device} takes no commands: its config has no mqtt.command_key_file")
                 return str(status["commands"].get("ticket"))
             if self._link.connected:
-                give_up_at = min(give_up_at, time.monotonic() + _FOR_A_KEPT_STATUS)
+                give_up_at = min(give_up_at, time.monotonic() + _RETAINED_STATUS_WAIT)
             if time.monotonic() > give_up_at:
                 break
         return ""

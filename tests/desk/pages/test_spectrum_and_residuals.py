@@ -56,7 +56,7 @@ def test_a_few_lacking_readings_are_interpolated_and_counted():
     values = np.sin(seconds / 20)
     found = estimate(values, seconds)
     assert found.readings == pytest.approx(welch(np.interp(np.arange(1024), seconds, values), 256)[1], abs=1e-12)
-    assert (found.bridged, found.pauses, found.rate) == (5, 0, 1)
+    assert (found.interpolated, found.pauses, found.rate) == (5, 0, 1)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_a_few_lacking_readings_are_interpolated_and_counted():
 )
 def test_uneven_steps_give_no_hertz_and_leave_noise_white(steps):
     found = estimate(noise(2000), np.cumsum(steps), 1000)
-    assert (found.rate, found.edge, found.bridged) == (None, 0, 0)
+    assert (found.rate, found.edge, found.interpolated) == (None, 0, 0)
     assert found.readings[-60:].mean() == pytest.approx(2, rel=0.2)
 
 

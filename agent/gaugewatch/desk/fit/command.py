@@ -139,7 +139,7 @@ def _split(given: list[str], history: History) -> list[str]:
     return terms
 
 
-def _spell_out(args: argparse.Namespace, history: History) -> None:
+def _expand_names(args: argparse.Namespace, history: History) -> None:
     """A flag may give a long name by its start."""
     for flag in ("target", "level", "temperature", "indicator", "terms"):
         given = getattr(args, flag)
@@ -262,7 +262,7 @@ def main(args: argparse.Namespace) -> None:
     if args.report:
         require("matplotlib", "report")
     history, place = _read(args), args.files[0] + " and others" * (len(args.files) > 1)
-    _spell_out(args, history)
+    _expand_names(args, history)
     many = many and not (len(set(args.target)) == 1 and args.target[0] in history.columns)
     if many and args.split:
         raise UsageError("--split goes with one target, since the overview of several compares no periods")

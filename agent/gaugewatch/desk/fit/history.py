@@ -43,7 +43,7 @@ class History:
     input_step: int = 0  # the usual step of the slowest input, if they do
     splits: tuple[int, ...] = ()  # where the user cuts the fitted period, to compare the fits of its parts
     # What several targets share.
-    _wild: dict[str, list[str]] = field(default_factory=dict)
+    _outliers: dict[str, list[str]] = field(default_factory=dict)
     _narrow: "History | None" = None
     _terms: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -94,17 +94,17 @@ class History:
             raise UsageError(f"no numeric column '{name}'; {did_you_mean(name, self.columns)}")
         return self.columns[name]
 
-    def blank_wild(self, name: str) -> list[str]:
+    def blank_outliers(self, name: str) -> list[str]:
         """Take values far beyond a column's usual range for missing, and say when they were."""
-        if name in self._wild:
-            return self._wild[name]
+        if name in self._outliers:
+            return self._outliers[name]
         self._terms.clear()
         values = self.column(name)
         usual = values[self.known & np.isfinite(values)]
         low, high = np.percentile(usual, [1, 99]) if len(usual) else (0, 0)
-        wild = (low < high) & (np.abs(values - (low + high) / 2) > 2 * (high - low))
-        values[wild] = np.nan
-        return self._wild.setdefault(name, [self.when(time) for time in self.times[wild]])
+        outliers = (low < high) & (np.abs(values - (low + high) / 2) > 2 * (high - low))
+        values[outliers] = np.nan
+        return self._outliers.setdefault(name, [self.when(time) for time in self.times[outliers]])
 
     def span(self, name: str) -> list[float]:
         values = self.columns[name][self.known]

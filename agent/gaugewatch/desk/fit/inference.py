@@ -19,7 +19,7 @@ SEASON, DECAY = "season (sin_year, cos_year)", "time (decay)"
 _OF_TIME = {SEASON: re.compile(r"\b(sin|cos)_year\s*\("), DECAY: re.compile(r"\bdecay\s*\(")}
 _QUOTED = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`""")
 LAGS = (1, 5, 20)  # a weak correlation is lost among many lags, and a slow one under fresh noise is missed by few
-ROWS_A_LAG = 5  # with fewer, the Ljung-Box statistic is no longer chi-squared
+ROWS_PER_LAG = 5  # with fewer, the Ljung-Box statistic is no longer chi-squared
 FEWEST_INDEPENDENT = 30  # readings; with fewer, an estimated rho is too low and too uncertain to count as known
 
 
@@ -81,14 +81,14 @@ def ljung_box(errors: np.ndarray, bases: Sequence[np.ndarray]) -> np.ndarray:
     weighed by the degrees of freedom that they leave.
     """
     count = len(errors)
-    lags = np.arange(1, max(1, min(max(LAGS), count // ROWS_A_LAG)) + 1)
+    lags = np.arange(1, max(1, min(max(LAGS), count // ROWS_PER_LAG)) + 1)
     taken = [sum(np.einsum("ij,ij", basis[lag:], basis[:-lag]) for basis in bases) for lag in lags]
     freedom = count - sum(basis.shape[1] for basis in bases)
     found = correlogram(errors, lags[-1])[1:] + np.array(taken) / freedom
     return special.chdtrc(lags, freedom * (count + 2) * np.cumsum(found**2 / (count - lags)))
 
 
-def follow_the_last(errors: np.ndarray) -> bool:
+def fails_durbin_watson(errors: np.ndarray) -> bool:
     """Durbin-Watson is further from 2 than chance (two standard errors), and by enough to matter (rho = 0.25)."""
     return bool(abs(durbin_watson(errors) - 2) > max(0.5, 4 / np.sqrt(len(errors))))
 
@@ -107,7 +107,7 @@ def breusch_pagan(errors: np.ndarray, explaining: np.ndarray) -> float:
     return float(special.chdtrc(max(rank, 1), len(errors) * r2))
 
 
-def is_too_slow(fit: Regression) -> bool:
+def has_few_independent(fit: Regression) -> bool:
     """The errors wander so slowly that the readings are worth few independent ones: n (1 - rho) / (1 + rho)."""
     rho = fit.method.rho or 0
     return rho > 0 and len(fit.y) * (1 - rho) / (1 + rho) < FEWEST_INDEPENDENT
@@ -121,8 +121,8 @@ def doubts(fit: Regression, selected: bool) -> list[str]:
     beyond = " beyond what rho allows for" * bool(fit.method.rho)
     found = {
         "the terms were chosen from these same readings": selected,
-        f"the errors are autocorrelated{beyond}": follow_the_last(errors) or are_correlated(errors, [basis]),
-        "the period is short for errors that wander so slowly": is_too_slow(fit),
+        f"the errors are autocorrelated{beyond}": fails_durbin_watson(errors) or are_correlated(errors, [basis]),
+        "the period is short for errors that wander so slowly": has_few_independent(fit),
         "the scatter changes with the expected value": (breusch_pagan(errors, fit.predict(fit.x)[:, None]) < ALPHA),
     }
     return [clause for clause, holds in found.items() if holds]

@@ -37,7 +37,7 @@ def _running_mean(z: np.ndarray, times: np.ndarray, step: int) -> np.ndarray:
     return np.array(means)
 
 
-def _judging(study: Study) -> dict[str, Any]:
+def _limits(study: Study) -> dict[str, Any]:
     """Limits that the fitted period itself would have kept, with a margin."""
     fit, dated = study.fit, study.history.dated
     step = usual_step(fit.times) if dated else 0
@@ -102,7 +102,7 @@ def document(study: Study) -> dict[str, Any]:
         "sigma": _short(fit.scatter),
         "quantile": _short(fit.quantile(CONFIDENCE)),
         "max_leverage": _short(study.max_leverage),
-        **_judging(study),
+        **_limits(study),
         "input_step": history.step,
         "sparse": bool(responses.mean() < 0.9),
         "period": [int(history.times[0]), int(fit.times[-1])] if history.dated else None,

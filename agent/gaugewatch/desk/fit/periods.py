@@ -11,7 +11,7 @@ from gaugewatch.desk.fit import inference
 from gaugewatch.desk.fit.regression import Regression, dependence
 from gaugewatch.desk.fit.study import NEARLY_A_YEAR, Study
 
-ROWS_A_COEFFICIENT = 3  # with fewer, a period's fit is mostly noise, and its own error far too small
+ROWS_PER_COEFFICIENT = 3  # with fewer, a period's fit is mostly noise, and its own error far too small
 
 
 class Period(NamedTuple):
@@ -25,9 +25,9 @@ class Agreement(NamedTuple):
     doubt: str  # why the test does not hold, if it does not
 
 
-def _obstacle(study: Study, rows: slice) -> str:
+def _why_unfittable(study: Study, rows: slice) -> str:
     x, times = study.fit.x[rows], study.fit.times[rows]
-    if len(x) < (needed := ROWS_A_COEFFICIENT * (len(study.terms) + 1)):
+    if len(x) < (needed := ROWS_PER_COEFFICIENT * (len(study.terms) + 1)):
         return f"too short, since the terms need {needed} readings"
     if inference.SEASON in inference.groups(study.terms) and np.ptp(times) < NEARLY_A_YEAR * YEAR:
         return "too short, since the season needs a year"
@@ -53,7 +53,7 @@ def compare(study: Study) -> list[Period]:
     whole, causes = study.fit, []
     for cuts in _cuts(whole.times, study.history.splits):
         parts = [slice(*ends) for ends in pairwise([0, *cuts, len(whole.y)])]
-        causes = [(rows, _obstacle(study, rows)) for rows in parts]
+        causes = [(rows, _why_unfittable(study, rows)) for rows in parts]
         if not any(cause for _, cause in causes):
             break
     return [Period(rows, None if cause else whole.on(rows), cause) for rows, cause in causes]
@@ -79,7 +79,7 @@ def agreement(whole: Regression, periods: Sequence[Period]) -> Agreement | None:
         return Agreement(test, "the model fits exactly")
     if inference.are_correlated(errors, bases):
         return Agreement(test, "the errors within them are autocorrelated")
-    if inference.is_too_slow(whole):
+    if inference.has_few_independent(whole):
         return Agreement(test, "errors that wander so slowly look like a change")
     if inference.breusch_pagan(errors, membership) < inference.ALPHA:
         return Agreement(test, "their scatter differs")

@@ -12,15 +12,15 @@ from scipy import ndimage
 from gaugewatch.core.models.terms.dam import YEAR
 from gaugewatch.core.models.terms.term import quote
 from gaugewatch.desk.fit.history import History
-from gaugewatch.desk.fit.regression import Method, Regression, likeliest_rho, rms
+from gaugewatch.desk.fit.regression import Method, Regression, max_likelihood_rho, rms
 from gaugewatch.desk.fit.selection import validate
 
 DEPTHS = (0.5, 1, 2, 4, 8)  # metres. The daily cycle barely reaches the first, so hourly inputs act like daily means.
 RIDGES = (0.003, 0.0003, 0.0)  # the search starts with the first
 MOST_TERMS = 18  # what a small logger has heap for
-ROWS_A_TERM = 6
-WORTH = 0.03  # the share by which a change must lower the validation error
-EVIDENCE = 16  # in twice the log likelihood: as much as one term with t = 4
+ROWS_PER_TERM = 6
+MIN_GAIN = 0.03  # the share by which a change must lower the validation error
+MIN_DEVIANCE_DROP = 16  # in twice the log likelihood: as much as one term with t = 4
 
 
 class Group(NamedTuple):
@@ -51,11 +51,11 @@ def candidates(history: History, level: str, temperatures: Sequence[str], times:
 def usual(groups: Sequence[Group], rows: int) -> list[str]:
     """The terms to start from: the usual ones, or with few rows the classical four."""
     terms = [term for group in groups if group.usual for term in group.terms]
-    return terms if len(terms) * ROWS_A_TERM <= rows else list(groups[0].terms)
+    return terms if len(terms) * ROWS_PER_TERM <= rows else list(groups[0].terms)
 
 
 def misreadings(x: np.ndarray, y: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Single readings whose residual is far from both neighbours' and from zero: slips of the pen, as a rule."""
+    """Single readings whose residual is far from both neighbours' and from zero: transcription errors, as a rule."""
     residuals = Regression(x, y, times, Method(ridge=1e-3)).residuals
     residuals = residuals - np.median(residuals)
     jump = np.minimum(np.abs(residuals - ndimage.median_filter(residuals, 3, mode="mirror")), np.abs(residuals))
@@ -73,12 +73,12 @@ def choose(
 ) -> tuple[list[str], Method]:
     """From the usual terms and a slight ridge, make one change at a time for as long as one clearly predicts better.
 
-    Clearly means by WORTH, and by more than 1.5 standard errors over the stretches of validation; any gain will do
-    where the likelihood also rises by EVIDENCE. A search that takes every small gain fits the validation years, and
+    Clearly means by MIN_GAIN, and by more than 1.5 standard errors over the stretches of validation; any gain will do
+    where the likelihood also rises by MIN_DEVIANCE_DROP. A search that takes every small gain fits the validation years, and
     then predicts worse than the usual terms do. The time scale of a creep or a decay goes by likelihood, since the
     early stretches are too short to tell it.
     """
-    most = max(min(MOST_TERMS, len(y) // ROWS_A_TERM), len(groups[0].terms))
+    most = max(min(MOST_TERMS, len(y) // ROWS_PER_TERM), len(groups[0].terms))
 
     def terms(chosen: frozenset[int]) -> list[str]:
         return [term for group in sorted(chosen) for term in groups[group].terms]
@@ -96,7 +96,9 @@ def choose(
     chosen = frozenset(number for number, group in enumerate(groups) if group.terms[0] in start)
     method = Method(RIDGES[0], rho=None)
     for _ in range(2 * len(groups)):
-        rho = likeliest_rho(matrix(chosen), y, times)  # anew, since a term that came in may have explained much of it
+        rho = max_likelihood_rho(
+            matrix(chosen), y, times
+        )  # anew, since a term that came in may have explained much of it
         method = replace(method, rho=0.0 if method.rho == 0 else rho)
         if len(present := errors(chosen, method)) < 2:
             break
@@ -106,8 +108,8 @@ def choose(
         clear, unexplained = {}, deviance(chosen, rho)
         for trial in trials:
             gain = present - errors(*trial)
-            chance = max(WORTH * present.mean(), 1.5 * gain.std(ddof=1) / np.sqrt(len(gain)))
-            if gain.mean() > chance or (gain.mean() > 0 and unexplained - deviance(trial[0], rho) > EVIDENCE):
+            chance = max(MIN_GAIN * present.mean(), 1.5 * gain.std(ddof=1) / np.sqrt(len(gain)))
+            if gain.mean() > chance or (gain.mean() > 0 and unexplained - deviance(trial[0], rho) > MIN_DEVIANCE_DROP):
                 clear[trial] = gain.mean()
         if not clear:
             break

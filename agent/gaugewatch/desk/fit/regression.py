@@ -66,7 +66,7 @@ def correlogram(residuals: np.ndarray, lags: int) -> np.ndarray:
 
 
 def _varies(x: np.ndarray) -> np.ndarray:
-    return np.ptp(x, axis=0) > np.maximum(1e-12 * np.abs(x).max(axis=0), 1e-150)  # a spent decay has no square
+    return np.ptp(x, axis=0) > np.maximum(1e-12 * np.abs(x).max(axis=0), 1e-150)  # smaller ones underflow
 
 
 def rms(values: np.ndarray) -> float:
@@ -83,7 +83,7 @@ class Regression:
         self, x: np.ndarray, y: np.ndarray, times: np.ndarray, method: Method | None = None, step: int = 0
     ) -> None:
         method = method or Method()
-        rho = likeliest_rho(x, y, times) if method.rho is None else method.rho
+        rho = max_likelihood_rho(x, y, times) if method.rho is None else method.rho
         self.method = replace(method, rho=rho)
         self.x, self.y, self.times, self.step = x, y, times, step
         self.centre = x.mean(axis=0)
@@ -187,7 +187,7 @@ class Regression:
         return self.quantile(confidence) * self.scatter * np.sqrt(1 + self.leverage(x))
 
 
-def likeliest_rho(x: np.ndarray, y: np.ndarray, times: np.ndarray) -> float:
+def max_likelihood_rho(x: np.ndarray, y: np.ndarray, times: np.ndarray) -> float:
     """Maximise the exact profile likelihood, on a grid and then between its neighbours: this cannot diverge."""
 
     def cost(rho: float) -> float:

@@ -35,20 +35,20 @@ def select(
 ) -> list[int]:
     """The columns that remain, one change at a time. `stepwise` tries to drop a term after each one that it adds.
 
-    A term earns its place by p < alpha, or without `alpha` by |t| > 1, which is when it raises the adjusted R².
+    A term is kept if p < alpha, or without `alpha` if |t| > 1, which is when it raises the adjusted R².
     """
 
     def fit(columns: list[int], how: Method = method) -> Regression:
         return Regression(x[:, columns], y, times, how)
 
-    def earns(model: Regression, position: int) -> bool:
+    def is_significant(model: Regression, position: int) -> bool:
         return bool(abs(model.t[position]) > 1 if alpha is None else model.p[position] < alpha)
 
     def drop(chosen: list[int]) -> list[int]:
         while chosen:
             model = fit(chosen)
             weakest = int(np.argmin(np.abs(model.t[1:])))
-            if earns(model, weakest + 1):
+            if is_significant(model, weakest + 1):
                 break
             chosen = chosen[:weakest] + chosen[weakest + 1 :]
         return chosen
@@ -63,7 +63,7 @@ def select(
         trials = {c: fit([*chosen, c], settled) for c in range(x.shape[1]) if c not in chosen}
         ranked = sorted(trials, key=lambda c: -abs(trials[c].t[-1]))
         best = next((c for c in ranked if not dependence(trials[c].x)), None)
-        if best is not None and earns(trials[best], -1):
+        if best is not None and is_significant(trials[best], -1):
             chosen = sorted([*chosen, best])
             chosen = drop(chosen) if direction == "stepwise" else chosen
     return chosen

@@ -128,8 +128,8 @@ def with_terms(history: History, target: str, given: Sequence[str], extra: Seque
     growing = choices.select in ("forward", "stepwise")
     x, rows = _complete(history, target, terms, len(given) if growing else len(terms))
     _refuse_dependence(terms, x[rows, : len(given)])
-    idle = dependence(x[rows]) if rows.sum() > len(terms) else {}
-    kept = [column for column in range(len(terms)) if column not in idle]
+    redundant = dependence(x[rows]) if rows.sum() > len(terms) else {}
+    kept = [column for column in range(len(terms)) if column not in redundant]
     remarks = []
     if choices.select:
         y, times = history.columns[target][rows], history.times[rows]
@@ -151,7 +151,7 @@ def with_preset(history: History, target: str, level: str, temperatures: Sequenc
     if not history.dated:
         raise UsageError("--preset dam needs a column of dates")
     inputs = [level, *temperatures]
-    wild = {name: history.blank_wild(name) for name in inputs}
+    outliers = {name: history.blank_outliers(name) for name in inputs}
     quoted = [quote(name) for name in inputs]
     plain, rows = _complete(history, target, quoted, len(inputs))
     _refuse_dependence(inputs, plain[rows])
@@ -167,14 +167,14 @@ def with_preset(history: History, target: str, level: str, temperatures: Sequenc
     _refuse_dependence(terms, x[rows, : len(groups[0].terms)])
     y, times = history.columns[target], history.times
     usual = [terms.index(term) for term in preset.usual(groups, int(rows.sum()))]
-    slips = np.flatnonzero(rows)[preset.misreadings(x[rows][:, usual], y[rows], times[rows])]
-    rows[slips] = False
+    misread = np.flatnonzero(rows)[preset.misreadings(x[rows][:, usual], y[rows], times[rows])]
+    rows[misread] = False
     chosen, method = preset.choose(groups, dict(zip(terms, x[rows].T, strict=True)), y[rows], times[rows])
     x = x[:, [terms.index(term) for term in chosen]]
     _refuse_dependence(chosen, x[rows])
     remarks = [f"Validation within the fitted period chose {len(chosen)} of {len(terms)} terms, and the method."]
-    left_out = {f"values of '{name}' far beyond its usual range": days for name, days in wild.items()}
-    left_out["misreadings, being far from both neighbours"] = [history.when(time) for time in times[slips]]
+    left_out = {f"values of '{name}' far beyond its usual range": days for name, days in outliers.items()}
+    left_out["misreadings, being far from both neighbours"] = [history.when(time) for time in times[misread]]
     for cause, days in left_out.items():
         if days:
             remarks.append(f"Left out as {cause}: {', '.join(days[:10])}{', ...' * (len(days) > 10)}.")

@@ -170,13 +170,13 @@ def trace_table(study: Study) -> Table:
 
 def warnings(study: Study) -> list[str]:
     fit, found = study.fit, []
-    if tangled := [term for term, vif in zip(study.terms, fit.vif, strict=True) if vif > 10]:
+    if collinear := [term for term, vif in zip(study.terms, fit.vif, strict=True) if vif > 10]:
         found.append(
-            f"Collinearity: {', '.join(tangled)} move together (VIF up to {fit.vif.max():.0f}). Their coefficients "
+            f"Collinearity: {', '.join(collinear)} move together (VIF up to {fit.vif.max():.0f}). Their coefficients "
             "mean little one by one; the prediction holds for as long as they keep moving together."
             + ("" if fit.method.ridge else " Drop some, or use --ridge or --components.")
         )
-    if not inference.is_exact(fit) and inference.follow_the_last(fit.innovations):
+    if not inference.is_exact(fit) and inference.fails_durbin_watson(fit.innovations):
         watson = durbin_watson(fit.innovations)
         found.append(
             f"Autocorrelation: each error depends on the one before (Durbin-Watson {watson:.2f}, where 2 is ideal), "
@@ -211,7 +211,8 @@ def warnings(study: Study) -> list[str]:
 
 def aligned(table: Table, last_is_prose: bool = False) -> str:
     first, *others = (max(map(len, column)) for column in zip(*table, strict=True))
-    others[-1] *= not last_is_prose
+    if last_is_prose:
+        others[-1] = 0
     return "\n".join("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]).rstrip() for row in table)
 
 

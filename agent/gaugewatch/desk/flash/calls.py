@@ -19,7 +19,7 @@ class Function:
     callees: set["Function"] = field(default_factory=set)
     sure_calls: list[tuple[ast.Call, "Function | None"]] = field(default_factory=list)  # each with its caller
     needs_its_name: bool = False  # something reaches it that is not a sure call
-    is_handed_on: bool = False  # such as a callback, which may be called at any time
+    escapes: bool = False  # such as a callback, which may be called at any time
 
 
 def _stored_in(owner: ast.ClassDef) -> set[str]:
@@ -69,8 +69,8 @@ class Calls:
             return
         self._methods[node.name].append(function)
         # A class is also made by `type(x)()`, and Python itself calls the other special methods.
-        function.is_handed_on = node.name[:2] == "__" and node.name != "__init__"
-        function.needs_its_name = function.is_handed_on or (node.name == "__init__" and len(node.args.args) == 1)
+        function.escapes = node.name[:2] == "__" and node.name != "__init__"
+        function.needs_its_name = function.escapes or (node.name == "__init__" and len(node.args.args) == 1)
 
     def _ancestry(self, owner: ast.ClassDef) -> list[ast.ClassDef]:
         bases = [self._classes[name] for name in map(ast.unparse, owner.bases) if name in self._classes]
@@ -134,4 +134,4 @@ class Calls:
         if caller and (called or is_constructor or caller.node.name != "__init__"):
             caller.callees.add(target)
         elif not is_constructor:
-            target.is_handed_on = True
+            target.escapes = True

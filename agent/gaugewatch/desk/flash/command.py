@@ -36,13 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _check_heap(settings: "Settings", files: dict[str, bytes], free: int, word: int, native: bool) -> str:
     """Returns what to expect of the board."""
     estimate = heap.Estimate(settings, files, word, native)
-    need, room = sum(estimate.parts.values()), estimate.room(free)
+    need, max_channels = sum(estimate.parts.values()), estimate.max_channels(free)
     details = ", ".join(f"{size // 1024} for {part}" for part, size in estimate.parts.items() if size)
     text = f"about {need // 1024} of {free // 1024} KiB of heap ({details})"
     if need > free:
         raise UsageError(f"will not fit: it needs {text}. Use fewer channels, narrower windows or a larger board")
-    limit = f" There is room for {room} channels; any more are refused and reported." * estimate.takes_others
-    counts = sorted({max(estimate.named, min(room, most)) for most in (_USUAL_CHANNELS, 4 * _USUAL_CHANNELS)})
+    limit = f" There is room for {max_channels} channels; any more are refused and reported." * estimate.takes_others
+    counts = sorted({max(estimate.named, min(max_channels, most)) for most in (_USUAL_CHANNELS, 4 * _USUAL_CHANNELS)})
     rates = [(rows_a_second(settings, count - estimate.named, native), count) for count in counts]
     expected = ", and ".join(f"{float(f'{rate:.2g}'):g} rows a second with {count} channels" for rate, count in rates)
     if any(port["protocol"]["type"] in ("auto", "delimited") for port in settings["ports"]):

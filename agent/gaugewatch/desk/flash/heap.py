@@ -29,16 +29,20 @@ FEWEST_CHANNELS = 1  # if the config names none
 TLS = 40_000
 _NAMES = 2500  # that the pages add, and that stay
 _SHELL = 6500  # the objects of the outbox, the publisher and the like
-_A_PORT = 6500  # with its receive buffer
-_TO_WORK = 10_000  # an event's text, a file's buffer, the garbage between two collections, and pieces too small to use
-_A_HELD_SAMPLE = 96
-_A_COLUMN = 1100  # its place in the layout, its garbage, and two events, as when all channels have a gap
-_A_PAIR_OF_CHANNELS = 42  # the more channels scatter their floats, the more of the free heap lies in useless pieces
+_PER_PORT = 6500  # with its receive buffer
+_WORKING_BYTES = (
+    10_000  # an event's text, a file's buffer, the garbage between two collections, and pieces too small to use
+)
+_PER_HELD_SAMPLE = 96
+_PER_COLUMN = 1100  # its place in the layout, its garbage, and two events, as when all channels have a gap
+_PER_CHANNEL_PAIR = 42  # the more channels scatter their floats, the more of the free heap lies in useless pieces
 _NATIVE_BANK, _PLAIN_BANK = 144, 48  # bytes, and blocks
 # Of a learned model besides its window: its sums, its latest points and residuals, and the times of its points.
-_A_MODEL, _A_PAIR_OF_MODELS = 4500, 60
-_TO_LEARN = 17_000  # the training data or the checkpoint, and their copies, while the models are started from them
-_A_POINT = 20  # for each channel: three columns, and its share of the copies for a fit
+_PER_MODEL, _PER_MODEL_PAIR = 4500, 60
+_LEARNING_BYTES = (
+    17_000  # the training data or the checkpoint, and their copies, while the models are started from them
+)
+_PER_POINT = 20  # for each channel: three columns, and its share of the copies for a fit
 _ROWS_TO_FILL, _MORE_FOR_MODELS = 260, 400
 _MAIN = "lib/gaugewatch_board/__init__.mpy"
 # Pages that are needed together. Those of the start are not, since the channels come after them.
@@ -112,7 +116,7 @@ def learners(settings: "Settings") -> "list[Method]":
     return [spec for spec in settings["models"] if spec["type"] == "diagnosis" and spec.get("learn")]
 
 
-class Trial:
+class DryRun:
     """A pipeline with the channels that the config names and some others, fed until its windows are full.
 
     What `learn` will choose is not known here, so it is left out.
@@ -143,11 +147,11 @@ def _size(pipeline: Pipeline, word: int, native: bool, streams: bool) -> int:
     """With all the samples that it holds while a spike is in doubt."""
     pipeline.flush()
     held = max([channel.delay + 1 for channel in pipeline.channels.values()], default=0) + STREAMED_ROWS * streams
-    extra = len(pipeline.channels) * (held * _A_HELD_SAMPLE + _A_COLUMN) * word // 4
+    extra = len(pipeline.channels) * (held * _PER_HELD_SAMPLE + _PER_COLUMN) * word // 4
     return _Sizer(word, native).total(pipeline) + extra
 
 
-def _a_byte_of_code(word: int) -> float:
+def _heap_per_code_byte(word: int) -> float:
     return 0.9 + 0.15 * word
 
 
@@ -155,14 +159,14 @@ def _part(files: dict[str, bytes], name: str) -> int:
     return len(files.get(f"lib/{ON_DEMAND}/{name}.mpy", b""))
 
 
-def _around_the_pipeline(settings: "Settings", files: dict[str, bytes], word: int) -> dict[str, int]:
+def _overheads(settings: "Settings", files: dict[str, bytes], word: int) -> dict[str, int]:
     pages = max(sum(_part(files, name) for name in names) for names in _AT_ONCE)
     later = sum(_part(files, name) for name in ("_queries", "_values"))
-    later += (_part(files, "tick") + _part(files, "nature")) * 3 // 4  # they make way at the peaks, but mostly stay
+    later += (_part(files, "tick") + _part(files, "nature")) * 3 // 4  # dropped at peaks, else loaded
     return {
-        "code that is loaded at times": _NAMES + int((pages + later) * _a_byte_of_code(word)),
-        "buffers and room to work": (_SHELL + _TO_WORK) * word // 4 + _A_PORT * len(settings["ports"]),
-        "learning": _TO_LEARN * len(learners(settings)) * word // 4,
+        "code that is loaded at times": _NAMES + int((pages + later) * _heap_per_code_byte(word)),
+        "buffers and room to work": (_SHELL + _WORKING_BYTES) * word // 4 + _PER_PORT * len(settings["ports"]),
+        "learning": _LEARNING_BYTES * len(learners(settings)) * word // 4,
         "TLS": TLS * ("gaugewatch-ca0.der" in files),
     }
 
@@ -170,26 +174,30 @@ def _around_the_pipeline(settings: "Settings", files: dict[str, bytes], word: in
 @interpreted
 def needs(settings: "Settings", files: dict[str, bytes], word: int) -> "HeapNeeds":
     """For a machine with words and floats of `word` bytes. The board reckons with these as its channels come."""
-    named, with_two_more = Trial(settings, 0).pipeline, Trial(settings, 2).pipeline
-    around, count = sum(_around_the_pipeline(settings, files, word).values()), len(named.channels)
-    window = sum(spec["learn"] * _A_POINT for spec in learners(settings)) * word // 4
-    model, pair = (len(learners(settings)) * size * word // 4 for size in (_A_MODEL, _A_PAIR_OF_MODELS))
+    named, with_two_more = DryRun(settings, 0).pipeline, DryRun(settings, 2).pipeline
+    overheads, count = sum(_overheads(settings, files, word).values()), len(named.channels)
+    window = sum(spec["learn"] * _PER_POINT for spec in learners(settings)) * word // 4
+    model, pair = (len(learners(settings)) * size * word // 4 for size in (_PER_MODEL, _PER_MODEL_PAIR))
 
-    pair, streams = pair + _A_PAIR_OF_CHANNELS, settings["mqtt"]["readings"]
+    pair, streams = pair + _PER_CHANNEL_PAIR, settings["mqtt"]["readings"]
 
     def figures(native: bool) -> list[int]:
         base = _size(named, word, native, streams)
         each = (_size(with_two_more, word, native, streams) - base) // 2
         # The board counts all its code alike, but native code takes no more than its size.
-        base -= native * int((_a_byte_of_code(word) - 1) * len(files["gaugewatch_rp2040.mpy"]))
-        return [around + base + count * (window + model + count * pair), each + window + model + 2 * count * pair, pair]
+        base -= native * int((_heap_per_code_byte(word) - 1) * len(files["gaugewatch_rp2040.mpy"]))
+        return [
+            overheads + base + count * (window + model + count * pair),
+            each + window + model + 2 * count * pair,
+            pair,
+        ]
 
     return {
         "named": list(named.channels),
         "native": figures(True),
         "plain": figures(False),
         "window": window,
-        "a_byte_of_code": _a_byte_of_code(word),
+        "a_byte_of_code": _heap_per_code_byte(word),
     }
 
 
@@ -201,10 +209,10 @@ class Estimate:
         fixed, self._each, self._pair = found["native" if native else "plain"]
         self.named = len(found["named"])
         self.takes_others = not settings["defaults"].get("ignore")
-        around = _around_the_pipeline(settings, files, word)
+        overheads = _overheads(settings, files, word)
         code = len(files[_MAIN]) + sum(_part(files, "_" + name) for name in _usual_parts(settings, files, native))
         code += native * len(files["gaugewatch_rp2040.mpy"])
-        self.parts = {"code": int(code * _a_byte_of_code(word)), **around}
+        self.parts = {"code": int(code * _heap_per_code_byte(word)), **overheads}
         others = max(0, FEWEST_CHANNELS - self.named) * self.takes_others
         self._fixed = self.parts["code"] + fixed
         channels = f"{self.named + others} channel{'s' * (self.named + others != 1)}"
@@ -215,7 +223,7 @@ class Estimate:
     def need(self, others: int) -> int:
         return self._fixed + others * (self._each + others * self._pair)
 
-    def room(self, free: int) -> int:
+    def max_channels(self, free: int) -> int:
         """For how many channels in all."""
         others = 0
         while self.takes_others and self.need(others + 1) <= free and others < 512:

@@ -51,9 +51,9 @@ def _families(classes: list[ast.ClassDef]) -> list[list[ast.ClassDef]]:
     families: list[list[ast.ClassDef]] = []
     for each in classes:
         bases = {ast.unparse(base) for base in each.bases}
-        kin = [family for family in families if any(c.name in bases and _private(c) for c in family)]
-        families = [family for family in families if family not in kin]
-        families.append([relative for family in kin for relative in family] + [each])
+        related = [family for family in families if any(c.name in bases and _private(c) for c in family)]
+        families = [family for family in families if family not in related]
+        families.append([relative for family in related for relative in family] + [each])
     return families
 
 

@@ -16,8 +16,8 @@ from gaugewatch.desk.flash.syntax import walk
 PACKAGE = "pages"  # as the origin of a page's statements
 _CHECKPOINTS = "save"  # the page of every method named `state`
 _LOOP = ("main", "Logger.run", "GuardedFlash.ioctl", "GuardedFlash.writeblocks")  # the file system calls these two
-_WORTH_A_STAND_IN = 40  # nodes of its syntax tree: a shorter method is no larger than its stand-in
-_WORTH_A_DETOUR = 60  # for one that several pages call, each of which must then load the page that has it
+_MIN_NODES_TO_MOVE = 40  # nodes of its syntax tree: a shorter method is no larger than its stand-in
+_MIN_NODES_IF_SHARED = 60  # for one that several pages call, each of which must then load the page that has it
 
 
 def _size(function: Function) -> int:
@@ -59,7 +59,7 @@ class Paging:
         self._entries = {entry for functions in named.values() for entry in functions}
         # What a part does is no reason to keep anything, since most boards never load it.
         stops = self._entries | {function for function in calls.functions if function.origin not in movable_origins}
-        roots = [f for f in calls.functions if (f.name in _LOOP or f.is_handed_on) and f not in stops]
+        roots = [f for f in calls.functions if (f.name in _LOOP or f.escapes) and f not in stops]
         kept = calls.reached(roots, stops)
         reach = {name: calls.reached(functions, stops | kept) for name, functions in named.items()}
         self._homes: dict[Function, str] = {}
@@ -72,7 +72,9 @@ class Paging:
     @staticmethod
     def _is_worth_moving(function: Function, pages: int) -> bool:
         pages += function.node.name == "state"  # an entry of one page, but others call it too
-        return not function.needs_its_name or _size(function) > (_WORTH_A_DETOUR if pages > 1 else _WORTH_A_STAND_IN)
+        return not function.needs_its_name or _size(function) > (
+            _MIN_NODES_IF_SHARED if pages > 1 else _MIN_NODES_TO_MOVE
+        )
 
     def _content(self, page: str) -> list[Function]:
         """With copies of the short functions that it calls, which spare a board the loading of another page."""

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from gaugewatch.core.settings import Settings
 
 # Milliseconds on the emulated board, with the collections that they cause. `make bench ONLY=logger` compares.
-_A_BYTECODE, _A_ROW, _A_CELL = 0.0055, 9.0, 0.5
-_A_LABELLED_CELL, _A_WRITTEN_DATE = 35.0, 40.0
+_PER_BYTECODE, _PER_ROW, _PER_CELL = 0.0055, 9.0, 0.5
+_PER_LABELLED_CELL, _PER_WRITTEN_DATE = 35.0, 40.0
 _WITH_LABELS = ("keyvalue", "json", "nmea", "pattern")
-_A_LEARNED_MODEL = 60.0
+_PER_LEARNED_MODEL = 60.0
 _NATIVE_BANK = 0.4
 _NATIVE_MEDIAN, _PLAIN_MEDIAN, _USUAL_WIDTH = 0.45, 16.0, 13  # the first grows with the square of the width
 _ROWS = 48
@@ -24,7 +24,7 @@ _SHARE = 0.7  # of the time: events, statuses and checkpoints need the rest
 
 
 def _milliseconds(settings: "Settings", others: int, native: bool) -> float:
-    trial, bytecodes, banks = heap.Trial(settings, others), 0, 0
+    dry_run, bytecodes, banks = heap.DryRun(settings, others), 0, 0
 
     def trace(frame: FrameType, event: str, _: Any) -> Any:
         nonlocal bytecodes, banks
@@ -40,17 +40,17 @@ def _milliseconds(settings: "Settings", others: int, native: bool) -> float:
     sys._getframe().f_trace_opcodes = True  # from Python 3.12 on, no bytecode is traced without this
     sys.settrace(trace)
     try:
-        trial.feed(_ROWS)
+        dry_run.feed(_ROWS)
     finally:
         sys.settrace(before)
-    widths = [item.width / _USUAL_WIDTH for item in heap.objects(trial.pipeline) if isinstance(item, RepeatedMedian)]
+    widths = [item.width / _USUAL_WIDTH for item in heap.objects(dry_run.pipeline) if isinstance(item, RepeatedMedian)]
     medians = sum(_NATIVE_MEDIAN * width**2 if native else _PLAIN_MEDIAN * width for width in widths)
     ports = settings["ports"]
     labelled = any(port["protocol"]["type"] in _WITH_LABELS for port in ports)
     dated = any(port.keys() & {"zone", "date_order", "time_format"} for port in ports)
-    each = (_A_LABELLED_CELL if labelled else _A_CELL) + _A_LEARNED_MODEL * len(heap.learners(settings))
-    counted = (bytecodes * _A_BYTECODE + banks * _NATIVE_BANK) / _ROWS
-    return _A_ROW + dated * _A_WRITTEN_DATE + counted + medians + each * len(trial.pipeline.channels)
+    each = (_PER_LABELLED_CELL if labelled else _PER_CELL) + _PER_LEARNED_MODEL * len(heap.learners(settings))
+    counted = (bytecodes * _PER_BYTECODE + banks * _NATIVE_BANK) / _ROWS
+    return _PER_ROW + dated * _PER_WRITTEN_DATE + counted + medians + each * len(dry_run.pipeline.channels)
 
 
 @interpreted

@@ -85,7 +85,7 @@ class Waveform:
         self.notes += table.notes
 
     def __iter__(self) -> Iterator[Reading]:
-        whole = mended = left_over = 0
+        whole = interpolated = left_over = 0
         for time, samples in self._blocks:
             if len(samples) < self._size:
                 left_over = len(samples)
@@ -96,13 +96,13 @@ class Waveform:
                 yield Reading(FEATURES, [NAN] * len(FEATURES), time)
                 continue
             if not known.all():
-                mended += 1
+                interpolated += 1
                 samples = np.interp(np.arange(self._size), np.flatnonzero(known), samples[known])
             yield Reading(FEATURES, self._features.of(samples), time)
         if not whole:
             raise UsageError(f"{self._path}: {left_over} samples are too few for a block of {self._size}")
-        if mended:
-            self.notes.append(f"missing samples were interpolated in {mended} blocks")
+        if interpolated:
+            self.notes.append(f"missing samples were interpolated in {interpolated} blocks")
         if left_over:
             self.notes.append(f"the last {left_over} samples do not fill a block and were left out")
         if self._features.learned < self._learn or whole == self._learn:

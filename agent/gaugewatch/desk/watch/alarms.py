@@ -15,10 +15,10 @@ from gaugewatch.output.live.overview import MAX_DEVICES
 ALARM = len(SEVERITIES) - 1
 _LASTING = [kind for kind in KINDS if kind not in MOMENTARY]
 _MOST_CONDITIONS = 2 * MAX_CHANNELS * len(_LASTING)  # of one device
-# Seconds for which an event is awaited that the status has foretold: a logger commits only every ten.
-_FOR_THE_EVENT, _AT_FIRST_SIGHT = 20, 2
+# Seconds for which an event is awaited that the status implies: a logger commits only every ten.
+_EVENT_WAIT, _FIRST_STATUS_WAIT = 20, 2
 _STATUSES_MISSED, _SLACK = 3, 60  # and seconds more, until a device without a last will counts as offline
-_FOR_RECONNECTING = 35  # seconds: a broker that stops sends the wills of devices that are well
+_RECONNECT_WAIT = 35  # seconds: a broker that stops sends the wills of devices that are well
 _EARLIER = " Its beginning was not seen here."
 
 Key = tuple[str, str]  # the channel or the port, and the kind
@@ -46,11 +46,11 @@ class _Device:
     def __init__(self, name: str) -> None:
         self.name = text_in(name)
         self.conditions: dict[Key, Condition] = {}
-        self.doubts: dict[Key, tuple[float, Callable[[float], None]]] = {}  # what to do when, if nothing intervenes
-        self.heard_at = self.patience = 0.0
+        self.timers: dict[Key, tuple[float, Callable[[float], None]]] = {}  # what to do when, if nothing intervenes
+        self.heard_at = self.status_timeout = 0.0
         self._ports: dict[str, Key] = {}  # of the channels whose port is out
         self._muted: set[str] = set()
-        self._has_told_standing = False
+        self._has_reported_standing = False
 
     def condition(self, key: Key) -> Condition:
         if key not in self.conditions and len(self.conditions) < _MOST_CONDITIONS:
@@ -66,14 +66,14 @@ class _Device:
         is_new, condition, (_, stream, seq) = key not in self.conditions, self.condition(key), identity(event)
         if stream == condition.position[0] and seq < condition.position[1]:
             return  # the broker had refused it at first
-        self.doubts.pop(key, None)
+        self.timers.pop(key, None)
         muted = event.get("muted") is True
         if kind == "gap" and (condition.rank == NOTHING) == ends and not is_new:
             muted = muted and condition.muted  # one channel that is not muted speaks for the port
         condition.position = (stream, seq)
         condition.mute(muted, now)
         if ends and is_new:  # an earlier run has told of its beginning
-            condition.rank = condition.told = rank
+            condition.rank = condition.notified = rank
         if ends:
             condition.ends(sentences.cleared(*key, event), now)
         else:
@@ -88,13 +88,13 @@ class _Device:
 
     def take_status(self, status: Message, now: float, grace: float) -> None:
         every = number_in(status.get("every")) or 0
-        self.patience = every and _STATUSES_MISSED * every + _SLACK
+        self.status_timeout = every and _STATUSES_MISSED * every + _SLACK
         if status.get("online") is not True and status.get("state") != "online":
             how = "was stopped" if "time" in status else "has lost its connection or its power"
-            self.doubts = {_OFFLINE: self.doubts[_OFFLINE]} if _OFFLINE in self.doubts else {}
-            self.suspect(_OFFLINE, now + grace, f"{self.name} is offline: it {how} (noticed {_now_in_words()}).")
+            self.timers = {_OFFLINE: self.timers[_OFFLINE]} if _OFFLINE in self.timers else {}
+            self.raise_later(_OFFLINE, now + grace, f"{self.name} is offline: it {how} (noticed {_now_in_words()}).")
             return
-        self.relieve(_OFFLINE, f"the device is online again ({_now_in_words()}).", now)
+        self.clear_condition(_OFFLINE, f"the device is online again ({_now_in_words()}).", now)
         self._muted = {text_in(name) for name, _ in entries_in(status.get("muted"))}
         if "standing" in status and not status.get("backlog"):
             self._reconcile(self._standing(status), now)
@@ -106,11 +106,11 @@ class _Device:
         channels = [name for name, port in self._ports.items() if port == key] if key[1] == "gap" else [key[0]]
         return bool(channels) and self._muted.issuperset(channels)
 
-    def suspect(self, key: Key, sure_at: float, sentence: str) -> None:
-        self.doubts.setdefault(key, (sure_at, partial(self.condition(key).stands, ALARM, sentence)))
+    def raise_later(self, key: Key, due_at: float, sentence: str) -> None:
+        self.timers.setdefault(key, (due_at, partial(self.condition(key).stands, ALARM, sentence)))
 
-    def relieve(self, key: Key, sentence: str, now: float) -> None:
-        self.doubts.pop(key, None)
+    def clear_condition(self, key: Key, sentence: str, now: float) -> None:
+        self.timers.pop(key, None)
         if key in self.conditions:
             self.conditions[key].ends(sentence, now)
 
@@ -137,15 +137,15 @@ class _Device:
 
     def _reconcile(self, standing: dict[Key, tuple[int, str]], now: float) -> None:
         """For what began before `watch` did, and for events that the broker has lost."""
-        sure_at = now + (_FOR_THE_EVENT if self._has_told_standing else _AT_FIRST_SIGHT)
-        self._has_told_standing = True
-        believed = {key for key, condition in self.conditions.items() if condition.rank != NOTHING}
-        differing = believed ^ standing.keys()
-        self.doubts = {key: doubt for key, doubt in self.doubts.items() if key in differing}
-        for key in differing - self.doubts.keys():
-            self.doubts[key] = (sure_at, partial(self._believe, key, *standing.get(key, (NOTHING, ""))))
+        due_at = now + (_EVENT_WAIT if self._has_reported_standing else _FIRST_STATUS_WAIT)
+        self._has_reported_standing = True
+        known = {key for key, condition in self.conditions.items() if condition.rank != NOTHING}
+        differing = known ^ standing.keys()
+        self.timers = {key: timer for key, timer in self.timers.items() if key in differing}
+        for key in differing - self.timers.keys():
+            self.timers[key] = (due_at, partial(self._adopt_status, key, *standing.get(key, (NOTHING, ""))))
 
-    def _believe(self, key: Key, rank: int, detail: str, now: float) -> None:
+    def _adopt_status(self, key: Key, rank: int, detail: str, now: float) -> None:
         condition = self.condition(key)
         if rank == NOTHING:
             self._ports = {name: port for name, port in self._ports.items() if port != key}
@@ -183,30 +183,30 @@ class Alarms:
         self._checked_at = now
         self._has_connected |= connected
         if connected:
-            self._desk.relieve(_OFFLINE, f"the broker can be reached again ({_now_in_words()}).", now)
+            self._desk.clear_condition(_OFFLINE, f"the broker can be reached again ({_now_in_words()}).", now)
         else:
-            self._connected_at = now * self._has_connected
+            self._connected_at = now if self._has_connected else 0.0
             sentence = f"watch cannot reach the broker, so no alarm gets through (since {_now_in_words()})."
-            self._desk.suspect(_OFFLINE, now + self._grace, sentence)
+            self._desk.raise_later(_OFFLINE, now + self._grace, sentence)
         devices = (self._desk, *self._devices.values())
-        return [notice for device in devices for notice in self._news_of(device, now, last)]
+        return [notice for device in devices for notice in self._notices_of(device, now, last)]
 
-    def _news_of(self, device: _Device, now: float, last: bool) -> list[Notice]:
-        if device.patience and now - max(device.heard_at, self._connected_at) > device.patience:
-            device.patience = 0
-            device.suspect(_OFFLINE, now, f"{device.name} is offline: its status is overdue ({_now_in_words()}).")
-        settled = device is self._desk or not self._connected_at or now > self._connected_at + _FOR_RECONNECTING
-        for key in [key for key, (sure_at, _) in device.doubts.items() if now >= sure_at]:
+    def _notices_of(self, device: _Device, now: float, last: bool) -> list[Notice]:
+        if device.status_timeout and now - max(device.heard_at, self._connected_at) > device.status_timeout:
+            device.status_timeout = 0
+            device.raise_later(_OFFLINE, now, f"{device.name} is offline: its status is overdue ({_now_in_words()}).")
+        settled = device is self._desk or not self._connected_at or now > self._connected_at + _RECONNECT_WAIT
+        for key in [key for key, (due_at, _) in device.timers.items() if now >= due_at]:
             if settled or key != _OFFLINE:
-                device.doubts.pop(key)[1](now)
+                device.timers.pop(key)[1](now)
         notices = []
         for key, condition in list(device.conditions.items()):
             if condition.due_at is not None and (last or now >= condition.due_at):
                 notices.append(condition.news(self._threshold, now))
             elif (
-                condition.rank == condition.told == NOTHING
+                condition.rank == condition.notified == NOTHING
                 and now - condition.changed_at > FORGET_AFTER
-                and key not in device.doubts
+                and key not in device.timers
             ):
                 del device.conditions[key]
         return [notice for notice in notices if notice]

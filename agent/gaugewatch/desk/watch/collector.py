@@ -11,7 +11,7 @@ from gaugewatch.output.live.fields import Message, is_count, is_name
 from gaugewatch.output.live.overview import Overview
 
 GRACE_SECONDS = 2  # for an event that has merely been overtaken
-_COMPLAIN_EVERY = 60
+_LOG_REJECTED_EVERY = 60
 
 Key = tuple[str, str]  # device and stream
 
@@ -36,10 +36,10 @@ class Collector:
         self.events = self.duplicates = self.rejected = 0
         self._say, self._overview, self._sees_all = say, overview, sees_all
         self._ledger = Ledger()
-        self._suspects: OrderedDict[Key, tuple[float, Span]] = OrderedDict()  # since when these numbers are overdue
-        self._told: set[Key] = set()
-        self._claims: dict[Key, int] = {}
-        self._last_event = self._complain_at = 0.0
+        self._overdue: OrderedDict[Key, tuple[float, Span]] = OrderedDict()  # since when these numbers are overdue
+        self._reported: set[Key] = set()
+        self._status_seqs: dict[Key, int] = {}
+        self._last_event = self._log_rejected_at = 0.0
 
     def recall(self, identities: Iterable[tuple[str, str, int]]) -> None:
         """Take note of what an earlier run has collected."""
@@ -65,7 +65,7 @@ class Collector:
                     continue
                 lines.append(line)
             elif message and subject == "status" and not item.retain:  # a retained one may be of any age
-                self._note_claim(device, message)
+                self._note_status_seq(device, message)
             if self._overview:
                 self._overview.take(device, subject, message, None if item.retain else now)
             if self._alarms:
@@ -74,15 +74,15 @@ class Collector:
         return lines
 
     def finish(self) -> None:
-        while self._suspects:
-            self._tell_oldest(0)
+        while self._overdue:
+            self._report_oldest(0)
         missing = f", {sum(s.missing for s in self._ledger.streams.values())} missing" if self._sees_all else ""
         self._say(f"{self.events} events, {self.duplicates} duplicates removed{missing}, {self.rejected} bad messages")
 
     def _reject(self, topic: str, error: ValueError, now: float) -> None:
         self.rejected += 1
-        if now >= self._complain_at:
-            self._complain_at = now + _COMPLAIN_EVERY
+        if now >= self._log_rejected_at:
+            self._log_rejected_at = now + _LOG_REJECTED_EVERY
             self._say(f"skipped a message on {topic[:200]}: {error} ({self.rejected} so far)")
 
     def _is_new(self, event: Message, now: float) -> bool:
@@ -93,44 +93,44 @@ class Collector:
             self.duplicates += 1
             return False
         self.events += 1
-        if (device, name) in self._told:
+        if (device, name) in self._reported:
             missing = self._ledger.streams[device, name].missing
             if self._overview:
                 self._overview.count_missing(device, name, missing)
             if not missing:
-                self._told.remove((device, name))
+                self._reported.remove((device, name))
                 self._say(f"{device}, stream {name}: filled; every late event has arrived")
         return True
 
-    def _note_claim(self, device: str, status: Message) -> None:
+    def _note_status_seq(self, device: str, status: Message) -> None:
         """With no backlog, the broker has had everything up to `seq`. That shows the loss of the last events too."""
         name, seq = status.get("stream"), status.get("seq")
         complete = status.get("backlog") == 0 and is_name(name) and is_count(seq)
-        if complete and len(self._claims) < MAX_STREAMS:
-            self._claims[device, status["stream"]] = status["seq"]
+        if complete and len(self._status_seqs) < MAX_STREAMS:
+            self._status_seqs[device, status["stream"]] = status["seq"]
 
     def _expect(self, key: Key, seq: int, now: float) -> None:
-        stream = self._ledger.stream(*key, floor=min(seq, self._claims.get(key, seq)))
-        if seq > stream.top and self._sees_all and len(self._suspects) < MAX_STREAMS:
-            self._suspects.setdefault(key, (now, (stream.top + 1, seq)))
+        stream = self._ledger.stream(*key, floor=min(seq, self._status_seqs.get(key, seq)))
+        if seq > stream.top and self._sees_all and len(self._overdue) < MAX_STREAMS:
+            self._overdue.setdefault(key, (now, (stream.top + 1, seq)))
         stream.expect(seq)
 
     def _find_holes(self, now: float) -> None:
         if now - self._last_event >= GRACE_SECONDS:  # a status overtakes events that are still queued for us
-            while self._claims:
-                self._expect(*self._claims.popitem(), now)
-        while self._suspects and now - next(iter(self._suspects.values()))[0] >= GRACE_SECONDS:
-            self._tell_oldest(now)
+            while self._status_seqs:
+                self._expect(*self._status_seqs.popitem(), now)
+        while self._overdue and now - next(iter(self._overdue.values()))[0] >= GRACE_SECONDS:
+            self._report_oldest(now)
 
-    def _tell_oldest(self, now: float) -> None:
-        key, (_, (first, last)) = self._suspects.popitem(last=False)
+    def _report_oldest(self, now: float) -> None:
+        key, (_, (first, last)) = self._overdue.popitem(last=False)
         if not (stream := self._ledger.streams.get(key)):
             return
         if stream.holes(above=last):  # they have opened since, and get their own grace
-            self._suspects[key] = (now, (last + 1, stream.top))
+            self._overdue[key] = (now, (last + 1, stream.top))
         if holes := [(start, min(end, last)) for start, end in stream.holes(above=first - 1) if start <= last]:
             self._say(f"{key[0]}, stream {key[1]}: hole in seq, missing {_in_words(holes)}")
-            if len(self._told) < MAX_STREAMS:
-                self._told.add(key)
+            if len(self._reported) < MAX_STREAMS:
+                self._reported.add(key)
             if self._overview:
                 self._overview.count_missing(*key, stream.missing)

@@ -29,7 +29,7 @@ from gaugewatch.output.wording import printable
 if TYPE_CHECKING:
     from gaugewatch.core.settings import MqttSettings
 
-_GOODBYE_SECONDS = 2
+_SHUTDOWN_SECONDS = 2
 _LAST_NOTIFICATION_SECONDS = 5
 
 
@@ -142,7 +142,7 @@ class _Watch:
         """Finish the batch in hand, unless a stalled reader or broker holds it up."""
         self._link.stopping = True
         signal.signal(signal.SIGALRM, lambda *_: sys.exit(0))
-        signal.alarm(_GOODBYE_SECONDS)
+        signal.alarm(_SHUTDOWN_SECONDS)
 
     def _say(self, text: str) -> None:
         self._overview.note(text)

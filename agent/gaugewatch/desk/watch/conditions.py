@@ -8,7 +8,7 @@ from gaugewatch.core.messages.events import SEVERITIES
 NOTHING = -1  # as a rank
 _SETTLE = 1  # seconds, in which an end joins the sentence of its beginning
 # A condition that keeps coming back is told of at once three times, and then ever more rarely.
-_FREE_RETURNS, _FIRST_HOLD, _LONGEST_HOLD = 3, 60, 3600
+_UNDELAYED_RECURRENCES, _FIRST_HOLD, _LONGEST_HOLD = 3, 60, 3600
 FORGET_AFTER = 2 * _LONGEST_HOLD
 
 
@@ -22,14 +22,14 @@ class Notice(NamedTuple):
 class Condition:
     device: str
     rank: int = NOTHING
-    told: int = NOTHING
+    notified: int = NOTHING
     muted: bool = False
     position: tuple[str, int] = ("", 0)  # stream and seq of its latest event
     due_at: float | None = None
     changed_at: float = 0
     _latest = _worst = _ending = ""  # sentences
-    _peak = _worst_told = NOTHING
-    _beginnings = _returns = 0
+    _peak = _worst_notified = NOTHING
+    _beginnings = _recurrences = 0
     _held_until = 0.0
     _low: bool | None = None
 
@@ -39,7 +39,8 @@ class Condition:
         self._low = low
         if rank == self.rank and not turns:
             return
-        self._beginnings += (self.rank == NOTHING or turns) and not self.muted
+        if (self.rank == NOTHING or turns) and not self.muted:
+            self._beginnings += 1
         self.rank, self._latest = rank, sentence
         if rank >= self._peak and not self.muted:
             self._peak, self._worst = rank, sentence
@@ -51,7 +52,7 @@ class Condition:
             self._schedule(now)
 
     def mute(self, muted: bool, now: float) -> None:
-        if self.muted and not muted and (self.rank, self.told) != (NOTHING, NOTHING):
+        if self.muted and not muted and (self.rank, self.notified) != (NOTHING, NOTHING):
             self._peak, self._beginnings = self.rank, 1
             self._worst = self._latest + " It was muted until now." * (now > self.changed_at + _SETTLE)
             self._schedule(now + 2 * _SETTLE)  # a status that knows of no mute may have been overtaken
@@ -59,17 +60,17 @@ class Condition:
 
     def news(self, threshold: int, now: float) -> Notice | None:
         """Call it once `due_at` has come."""
-        peak, told, beginnings = self._peak, self.told, self._beginnings
+        peak, notified, beginnings = self._peak, self.notified, self._beginnings
         self.due_at, self._peak, self._beginnings = None, NOTHING, 0
         if self.muted:
             return None
-        self.told = self.rank
+        self.notified = self.rank
         since = self._ending if self.rank == NOTHING else f"It has eased to {SEVERITIES[self.rank]} level."
-        if peak >= threshold and (peak > told or beginnings):
+        if peak >= threshold and (peak > notified or beginnings):
             self._hold(peak, now)
             again = f" That has happened {beginnings} times since the last message." * (beginnings > 1)
             return Notice(peak, self.device, self._worst + again + f" Since then: {since}" * (self.rank < peak))
-        if told >= threshold and self.rank < told:
+        if notified >= threshold and self.rank < notified:
             return Notice(
                 self.rank, self.device, f"{self.device}: {since}" if self.rank < 0 else f"{self._latest} {since}"
             )
@@ -77,11 +78,13 @@ class Condition:
 
     def _schedule(self, now: float) -> None:
         if now - self.changed_at > _LONGEST_HOLD:
-            self._returns, self._worst_told = 0, NOTHING
-        due_at = max(now + _SETTLE, 0 if self._peak > self._worst_told else self._held_until)
+            self._recurrences, self._worst_notified = 0, NOTHING
+        due_at = max(now + _SETTLE, 0 if self._peak > self._worst_notified else self._held_until)
         self.due_at, self.changed_at = min(self.due_at or due_at, due_at), now
 
     def _hold(self, rank: int, now: float) -> None:
-        self._returns, self._worst_told = self._returns + 1, max(self._worst_told, rank)
-        if self._returns > _FREE_RETURNS:
-            self._held_until = now + min(_FIRST_HOLD << min(self._returns - _FREE_RETURNS - 1, 10), _LONGEST_HOLD)
+        self._recurrences, self._worst_notified = self._recurrences + 1, max(self._worst_notified, rank)
+        if self._recurrences > _UNDELAYED_RECURRENCES:
+            self._held_until = now + min(
+                _FIRST_HOLD << min(self._recurrences - _UNDELAYED_RECURRENCES - 1, 10), _LONGEST_HOLD
+            )

@@ -13,7 +13,7 @@ Span = tuple[int, int]  # first and last
 class Stream:
     """The numbers seen, as runs, so that an unbroken stream takes the same memory for ever.
 
-    Every number above `floor` and up to `top` should have come. Those up to `floor` are from before our time:
+    Every number above `floor` and up to `top` should have come. Those up to `floor` were sent before the collector started:
     they are taken if they come, and not missed if they do not.
     """
 
@@ -35,7 +35,8 @@ class Stream:
         if at % 2:
             return False
         self.expect(seq)
-        self.missing -= seq > self.floor
+        if seq > self.floor:
+            self.missing -= 1
         extends, joins = at > 0 and edges[at - 1] == seq, at < len(edges) and edges[at] == seq + 1
         edges[at - extends : at + joins] = [seq] * (not extends) + [seq + 1] * (not joins)
         if len(edges) > 2 * MAX_RUNS_IN_STREAM:

@@ -37,7 +37,7 @@ def _counted(counts: Counter[int]) -> str:
 
 
 def compose(notices: list[Notice], forgotten: Counter[int]) -> tuple[str, str, int]:
-    """The title, the text and the highest rank. A digest shows the gravest, in the order in which they came."""
+    """The title, the text and the highest rank. A digest shows the most severe, in the order in which they came."""
     counts = Counter(notice.rank for notice in notices) + forgotten
     devices = list(dict.fromkeys(notice.device for notice in notices))
     where = devices[0] if len(devices) == 1 else f"{len(devices)} devices"
@@ -75,9 +75,9 @@ class Sender(threading.Thread):
         with self._changed:
             self._last_at = time.monotonic()
             self._first_at = self._first_at if self._waiting else self._last_at
-            room = max(0, _MOST_KEPT - len(self._waiting))
-            self._waiting += notices[:room]
-            self._forgotten.update(notice.rank for notice in notices[room:])
+            free = max(0, _MOST_KEPT - len(self._waiting))
+            self._waiting += notices[:free]
+            self._forgotten.update(notice.rank for notice in notices[free:])
             self._changed.notify()
 
     def stop(self) -> None:

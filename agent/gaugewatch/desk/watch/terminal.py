@@ -12,7 +12,7 @@ from gaugewatch.output.live.overview import Overview
 
 _COLOURS = {"good": "green", "warn": "yellow", "bad": "bold red"}
 _COUNTERS = ("readings", "backlog", "missing", "dropped", "rejected")
-_ROOMY = 110  # columns; with fewer, only the counters that tell of undelivered events are shown
+_WIDE_TERMINAL = 110  # columns; with fewer, only the counters that tell of undelivered events are shown
 
 
 def _line(text: str, style: str = "", width: int | None = None) -> Text:
@@ -30,7 +30,7 @@ def _age(seconds: int | None) -> str:
 
 
 def _devices(rows: list[dict[str, Any]], width: int) -> Table:
-    counters = _COUNTERS if width >= _ROOMY else _COUNTERS[1:4]
+    counters = _COUNTERS if width >= _WIDE_TERMINAL else _COUNTERS[1:4]
     table = Table("device", "state", box=None, pad_edge=False, expand=True, padding=(0, 1, 0, 0))
     for name in ("heard", *counters):
         table.add_column(name, justify="right", no_wrap=True)
@@ -70,8 +70,8 @@ def render(overview: Overview, link: Link, page: str, width: int, height: int) -
         _line("latest flags (UTC)", "bold"),
     ]
     notes = [_line(note, "yellow") for note in fleet["notes"]]
-    room = max(0, height - 5 - len(fleet["devices"]) - len(notes))
-    return Group(*head, _events(fleet["events"][:room], width), Text(), *notes)
+    free = max(0, height - 5 - len(fleet["devices"]) - len(notes))
+    return Group(*head, _events(fleet["events"][:free], width), Text(), *notes)
 
 
 def view(overview: Overview, link: Link, page: str) -> Live:

@@ -31,7 +31,7 @@ def _rank(event: Event) -> int:
 
 class Episode:
     def __init__(self, event: Event) -> None:
-        self.event, self.rank = event, _rank(event)  # the gravest one
+        self.event, self.rank = event, _rank(event)  # the most severe one
         self.channel: str = event["channel"]
         self.kind: str = event["kind"]
         self.raised = parse_time(event.get("since") or event["time"])
@@ -133,7 +133,7 @@ class Episodes:
             following[:] = [episode for episode in following if episode.take(cell, row, time)]
 
     def shown(self) -> list[Episode]:
-        """The gravest first, and among equals those that stand, then faults, then the longest."""
+        """The most severe first, and among equals those that stand, then faults, then the longest."""
         return sorted(self._kept, key=lambda e: (-e.rank, e.ended is not None, e.kind != "fault", -e.flagged, e.raised))
 
     def _keep(self, episode: Episode) -> None:

@@ -22,11 +22,11 @@ FLAGS = {
 }
 # They make the dots. As an attribute it would lose to matplotlib's style sheet, which holds for the whole page.
 ROUND_ENDS = 'style="stroke-linecap:round"'
-_WILD = 3  # widths of the sound range: an overload beyond that would flatten the curve, and sits at the edge
+_CLIP_RANGES = 3  # widths of the sound range: an overload beyond that would flatten the curve, and sits at the edge
 _SKETCH = (300, 60)  # its width and height
 
 
-class Course:
+class TraceArrays:
     """A trace as arrays. Where the clock has gone back, the rows' numbers stand in for the times."""
 
     def __init__(self, trace: Trace, numbered: bool) -> None:
@@ -53,79 +53,79 @@ class Course:
         return np.array([bucket.flags.get(kind, np.nan) for bucket in self.trace.buckets])
 
     def bounds(self) -> tuple[float, float]:
-        """Of the values that are not wild."""
+        """Of the values that are not far outliers."""
         least, most = self.trace.least, self.trace.most
-        reach = _WILD * (most - least) if most > least else np.inf
+        reach = _CLIP_RANGES * (most - least) if most > least else np.inf
         return (least - reach, most + reach) if np.isfinite(reach) else (-1e30, 1e30)
 
 
-def _values(axes: Any, course: Course, unit: str, low: float = -1e30, high: float = 1e30) -> None:
-    x, drawn = course.x, course.drawn
-    zigzag = np.column_stack([course.low[drawn], course.high[drawn]]).ravel().clip(low, high)
-    modelled = bool(np.isfinite(course.expected).any())
-    look = {"color": INK if course.sparse or modelled else GREY, "zorder": 2 + modelled, "lw": 0.7, "ms": 3}
-    style = "." if course.sparse or len(zigzag) < 4 else "-"
+def _values(axes: Any, arrays: TraceArrays, unit: str, low: float = -1e30, high: float = 1e30) -> None:
+    x, drawn = arrays.x, arrays.drawn
+    zigzag = np.column_stack([arrays.low[drawn], arrays.high[drawn]]).ravel().clip(low, high)
+    modelled = bool(np.isfinite(arrays.expected).any())
+    look = {"color": INK if arrays.sparse or modelled else GREY, "zorder": 2 + modelled, "lw": 0.7, "ms": 3}
+    style = "." if arrays.sparse or len(zigzag) < 4 else "-"
     axes.plot(np.repeat(x[drawn], 2), zigzag, style, label="reading", **look)
     if modelled:
-        known = np.isfinite(course.expected) | (not course.sparse)
-        expected, band = course.expected[known], course.band[known]
+        known = np.isfinite(arrays.expected) | (not arrays.sparse)
+        expected, band = arrays.expected[known], arrays.band[known]
         axes.fill_between(x[known], expected - band, expected + band, color=GREEN, alpha=0.18, linewidth=0)
         axes.plot(x[known], expected, color=GREEN, linewidth=0.8, label="expected")
-    elif np.isfinite(course.filtered).any():
-        axes.plot(x[drawn], course.filtered[drawn], color=BLUE, label="filtered")
-    if (spiked := np.isfinite(spikes := course.marks("spike"))).any():
+    elif np.isfinite(arrays.filtered).any():
+        axes.plot(x[drawn], arrays.filtered[drawn], color=BLUE, label="filtered")
+    if (spiked := np.isfinite(spikes := arrays.marks("spike"))).any():
         axes.plot(x[spiked], spikes[spiked].clip(low, high), "x", color=RED, markersize=4, label="spike")
     axes.set_ylabel(unit)
 
 
-def _finish(panels: Any, course: Course) -> None:
+def _finish(panels: Any, arrays: TraceArrays) -> None:
     legend_above(panels[0], columns=5)
-    panels[-1].set_xlabel(course.label)
+    panels[-1].set_xlabel(arrays.label)
     locator = panels[-1].xaxis.get_major_locator()
     if hasattr(locator, "maxticks"):  # of dates, which a narrow plot has less room for
         locator.minticks, locator.maxticks = 2, dict.fromkeys(locator.maxticks, 7)
 
 
-def close_up(figure: Any, course: Course, episode: Episode, unit: str) -> None:
-    compared = episode.kind == "fault" and np.isfinite(course.residual).any()
+def close_up(figure: Any, arrays: TraceArrays, episode: Episode, unit: str) -> None:
+    compared = episode.kind == "fault" and np.isfinite(arrays.residual).any()
     panels = figure.subplots(1 + compared, sharex=True, height_ratios=(3, 2)[: 1 + compared], squeeze=False)[:, 0]
-    _values(panels[0], course, unit)
+    _values(panels[0], arrays, unit)
     if episode.kind in ("range", "forecast") and isinstance(limit := episode.event.get("limit"), int | float):
         panels[0].axhline(np.clip(limit, -1e18, 1e18), color=PINK, linewidth=1, label="limit")
     if compared:
-        known = np.isfinite(course.residual)
-        band = course.band[known]
-        panels[1].fill_between(course.x[known], -band, band, color=GREEN, alpha=0.18, linewidth=0)
+        known = np.isfinite(arrays.residual)
+        band = arrays.band[known]
+        panels[1].fill_between(arrays.x[known], -band, band, color=GREEN, alpha=0.18, linewidth=0)
         panels[1].axhline(0, color=GREEN, linewidth=0.8)
-        panels[1].plot(course.x[known], course.residual[known], ".", color=INK, markersize=2.5)
+        panels[1].plot(arrays.x[known], arrays.residual[known], ".", color=INK, markersize=2.5)
         panels[1].set_ylabel("residual")
-    start, end, onset = (course.place(time or 0) for time in (episode.raised, episode.ended, episode.onset))
-    end = course.x[-1] if end is None or episode.ended is None else end
-    for axes in panels if course.place(course.trace.buckets[0].time) is not None else ():
-        axes.axvspan(course.x[0] if start is None else start, end, color=RED, alpha=0.08, linewidth=0, label="flagged")
+    start, end, onset = (arrays.place(time or 0) for time in (episode.raised, episode.ended, episode.onset))
+    end = arrays.x[-1] if end is None or episode.ended is None else end
+    for axes in panels if arrays.place(arrays.trace.buckets[0].time) is not None else ():
+        axes.axvspan(arrays.x[0] if start is None else start, end, color=RED, alpha=0.08, linewidth=0, label="flagged")
         if onset is not None:
             axes.axvline(onset, color=RED, linestyle="--", linewidth=1, label="onset")
-    _finish(panels, course)
+    _finish(panels, arrays)
 
 
-def whole(figure: Any, course: Course, kinds: list[str], unit: str) -> None:
+def whole(figure: Any, arrays: TraceArrays, kinds: list[str], unit: str) -> None:
     panels = figure.subplots(2, sharex=True, height_ratios=(1.5, 0.05 + 0.16 * len(kinds)))
-    _values(panels[0], course, unit, *course.bounds())
+    _values(panels[0], arrays, unit, *arrays.bounds())
     for lane, kind in enumerate(kinds):
-        marked = course.x[[kind in bucket.flags for bucket in course.trace.buckets]]
+        marked = arrays.x[[kind in bucket.flags for bucket in arrays.trace.buckets]]
         ticks = np.tile([lane - 0.35, lane + 0.35, np.nan], len(marked))
         panels[1].plot(np.repeat(marked, 3), ticks, color=FLAGS[kind][0], linewidth=1.2)
     panels[1].set(yticks=range(len(kinds)), yticklabels=kinds, ylim=(len(kinds) - 0.5, -0.5))
-    _finish(panels, course)
+    _finish(panels, arrays)
 
 
-def sketch(course: Course) -> str:
+def sketch(arrays: TraceArrays) -> str:
     """A small SVG without axes. It is written by hand, since matplotlib takes a second for five."""
     width, height = _SKETCH
-    low, high = (values[course.drawn].clip(*course.bounds()) for values in (course.low, course.high))
+    low, high = (values[arrays.drawn].clip(*arrays.bounds()) for values in (arrays.low, arrays.high))
     if not np.isfinite(low).any():
         return f'<svg viewBox="0 0 {width} {height}" aria-hidden="true"></svg>'
-    x = course.x[course.drawn].astype(float)
+    x = arrays.x[arrays.drawn].astype(float)
     x = 2 + (x - x[0]) / (np.ptp(x) or 1) * (width - 4)
     bottom, span = np.nanmin(low), (np.nanmax(high) - np.nanmin(low)) or 1
 
@@ -138,7 +138,7 @@ def sketch(course: Course) -> str:
 
     paths = [path(np.repeat(x, 2), np.column_stack([low, high]).ravel(), GREY, 0.6)]
     paths += [
-        path(x, course.filtered[course.drawn], BLUE, 0.8),
-        path(x, course.marks("spike")[course.drawn], RED, 5, True),
+        path(x, arrays.filtered[arrays.drawn], BLUE, 0.8),
+        path(x, arrays.marks("spike")[arrays.drawn], RED, 5, True),
     ]
     return f'<svg viewBox="0 0 {width} {height}" aria-hidden="true">{"".join(paths)}</svg>'

@@ -23,9 +23,9 @@ from gaugewatch.output.period import Period
 if TYPE_CHECKING:
     from gaugewatch.core.records import Coverage
 
-_STEPS = 500  # of a channel's whole course: about the pixels of its plot
+_STEPS = 500  # of a channel's whole trace: about the pixels of its plot
 _LONGEST_PAST, _ALL_PASTS = 4000, 200_000  # readings of a channel that a close-up can go back, and of all together
-_IN_THE_VERDICT, _OPEN_CLOSE_UPS, _CLOSE_UPS, _COURSES = 6, 4, 30, 12
+_IN_THE_VERDICT, _OPEN_CLOSE_UPS, _CLOSE_UPS, _MAX_WHOLE_TRACES = 6, 4, 30, 12
 _LISTED = 12  # names
 _ABOUT_RESIDUALS = (
     "Upwards is the reading less the expected value, divided by the RMS of that difference; across is the expected "
@@ -44,7 +44,7 @@ def _listed(names: list[str]) -> str:
 
 
 def _one_of_each_first(episodes: list[Episode]) -> tuple[list[Episode], list[Episode]]:
-    """The gravest of each channel and kind, with a port's outage once; and the others."""
+    """The most severe of each channel and kind, with a port's outage once; and the others."""
     firsts: dict[object, Episode] = {}
     for episode in episodes:
         port = episode.event.get("port") if episode.is_outage() else None
@@ -88,9 +88,9 @@ class Report:
             past.append((cell, self.rows, time))
             self.episodes.add_reading(past)
             if len(past) == past.maxlen and trace.samples % len(past) == 0:
-                self._survey(cell.name, len(past))
+                self._accumulate(cell.name, len(past))
 
-    def _survey(self, name: str, count: int) -> None:
+    def _accumulate(self, name: str, count: int) -> None:
         """Take in the channel's latest readings, a whole past at a time, which costs a row next to nothing."""
         doubtful, past = self._beside_a_spike.pop(name, ()), list(self._pasts[name])[-count:]
         sound = [(t, c.value, c.filtered, np.nan if row in doubtful else c.expected) for c, row, t in past if c.sound]
@@ -112,15 +112,15 @@ class Report:
         page.title, span = self.title, f", from {self._words.when(self._first)} to {self._words.when(self._last)}"
         span += ". Times are UTC" * (abs(self._last) >= FIRST_DATE)
         page.text(f"{self.rows} rows of {len(self._traces)} channels{span * bool(self.rows)}.")
-        grave = [episode for episode in self.episodes.shown() if episode.rank]
-        firsts, repeats = _one_of_each_first(grave)
+        serious = [episode for episode in self.episodes.shown() if episode.rank]
+        firsts, repeats = _one_of_each_first(serious)
         verdict = self._verdict(firsts, coverage)
         self._close_ups([episode for episode in firsts + repeats if episode.close_up], predictors)
-        troubled = list(dict.fromkeys(episode.channel for episode in grave if episode.channel in self._traces))
-        self._courses(troubled)
-        self._sketches("Channels without a lasting condition", [name for name in self._traces if name not in troubled])
+        affected = list(dict.fromkeys(episode.channel for episode in serious if episode.channel in self._traces))
+        self._whole_traces(affected)
+        self._sketches("Channels without a lasting condition", [name for name in self._traces if name not in affected])
         for name, past in self._pasts.items():
-            self._survey(name, self._traces[name].samples % (past.maxlen or 1))
+            self._accumulate(name, self._traces[name].samples % (past.maxlen or 1))
         if self._traces or self.episodes.shown():
             page.heading("Details")
         self._list_episodes()
@@ -188,13 +188,13 @@ class Report:
     def _close_ups(self, episodes: list[Episode], predictors: Mapping[str, list[str]]) -> None:
         def draw(episode: Episode) -> None:
             assert episode.close_up
-            course, unit = plots.Course(episode.close_up, self.numbered), self._units.get(episode.channel, "")
+            arrays, unit = plots.TraceArrays(episode.close_up, self.numbered), self._units.get(episode.channel, "")
             with page.card(f"{episode.channel}: {episode.kind}"):
                 page.text(" ".join([self._words.headline(episode), *self._words.details(episode, predictors)]))
                 with page.figure(
                     3.3 if episode.kind == "fault" else 2.3, f"{episode.channel}, close up", "", NARROW
                 ) as figure:
-                    plots.close_up(figure, course, episode, unit)
+                    plots.close_up(figure, arrays, episode, unit)
 
         page = self._page
         if episodes:
@@ -208,22 +208,24 @@ class Report:
                     draw(episode)
 
     def _kinds(self, name: str) -> list[str]:
-        """Empty cells that raised no event are the channel's habit."""
+        """Empty cells that raised no event are normal for the channel."""
         kinds = [kind for kind in KINDS if self._traces[name].flagged[kind]]
         return [kind for kind in kinds if kind != "missing" or self.episodes.counts[name, kind]]
 
-    def _courses(self, names: list[str]) -> None:
+    def _whole_traces(self, names: list[str]) -> None:
         page, drawn = (
             self._page,
-            [name for name in names if self._kinds(name)][: _COURSES if len(names) <= _COURSES else 4],
+            [name for name in names if self._kinds(name)][
+                : _MAX_WHOLE_TRACES if len(names) <= _MAX_WHOLE_TRACES else 4
+            ],
         )
         if drawn:
             page.heading("The whole course of these channels")
             with page.grid():
                 for name in drawn:
-                    kinds, course = self._kinds(name), plots.Course(self._traces[name], self.numbered)
+                    kinds, arrays = self._kinds(name), plots.TraceArrays(self._traces[name], self.numbered)
                     with page.card(name), page.figure(2.1 + 0.16 * len(kinds), f"{name}, all", "", NARROW) as figure:
-                        plots.whole(figure, course, kinds, self._units.get(name, ""))
+                        plots.whole(figure, arrays, kinds, self._units.get(name, ""))
         self._sketches("Further channels with a lasting condition", [name for name in names if name not in drawn])
 
     def _sketches(self, heading: str, names: list[str]) -> None:
@@ -237,7 +239,7 @@ class Report:
                     trace.least <= trace.most
                 )
                 words += [f"{trace.flagged[kind]} {kind}" for kind in self._kinds(name)]
-                self._page.sketch(name, plots.sketch(plots.Course(trace, self.numbered)), ", ".join(words))
+                self._page.sketch(name, plots.sketch(plots.TraceArrays(trace, self.numbered)), ", ".join(words))
 
     def _list_episodes(self) -> None:
         words, shown = self._words, self.episodes.shown()

@@ -12,18 +12,18 @@ class Residuals:
     def __init__(self) -> None:
         self.count, self.sigma = 0, 0.0
         self.points = np.empty((0, 2))
-        self._squares, self._lots = 0.0, np.empty(0)
+        self._squares, self._random_keys = 0.0, np.empty(0)
 
     def add(self, values: np.ndarray, expected: np.ndarray) -> None:
         judged = (abs(values) < _LARGEST) & (abs(expected) < _LARGEST)
         if not judged.any():
             return
         residuals = values[judged] - expected[judged]
-        # Drawn by lot, since every n-th reading could fall in step with a test cycle.
-        lots = np.concatenate([self._lots, np.random.default_rng(self.count).random(len(residuals))])
-        kept = np.argsort(lots)[:_KEPT]
+        # A reservoir sample, since every n-th reading could fall in step with a test cycle.
+        random_keys = np.concatenate([self._random_keys, np.random.default_rng(self.count).random(len(residuals))])
+        kept = np.argsort(random_keys)[:_KEPT]
         self.points = np.vstack([self.points, np.column_stack([expected[judged], residuals])])[kept]
-        self._lots = lots[kept]
+        self._random_keys = random_keys[kept]
         self.count += len(residuals)
         self._squares += float(residuals @ residuals)
         self.sigma = (self._squares / self.count) ** 0.5

@@ -24,7 +24,7 @@ _BAND = 1.2  # the ratio of a band's highest frequency to its lowest
 # On 20 runs of Guttke's test signal the median edge is 0.009 Hz, where he chooses 0.01 Hz; two lie above 0.03 Hz.
 # Sharp steps and bursts spread over all frequencies, and so pass for noise.
 _SIGNAL = 2.0  # times the noise's power: there the signal equals the noise, and the best filter passes half
-_CHANCE = 4.5  # as a normal deviate. One spectrum of white noise in a hundred still gets an edge
+_Z_LIMIT = 4.5  # as a normal deviate. One spectrum of white noise in a hundred still gets an edge
 _LARGEST = 1e100  # squares must not overflow
 _ROUNDING = 1e-13  # of the values' size: what a constant or a counter leaves
 
@@ -39,7 +39,7 @@ class Estimate(NamedTuple):
     rate: float | None  # in Hz, if it is steady
     used: int  # readings
     pauses: int
-    bridged: int  # readings that were lacking or unsound
+    interpolated: int  # readings that were lacking or unsound
 
 
 def in_its_unit(rate: float | None) -> tuple[float, str]:
@@ -56,9 +56,9 @@ def _in_bands(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.add.reduceat(values, starts) / counts, counts
 
 
-def _bar(independent: float | np.ndarray) -> np.ndarray:
+def _threshold(independent: float | np.ndarray) -> np.ndarray:
     """What a mean of so many powers must pass, in floors. Wilson and Hilferty's cube gives its skewed tail."""
-    return np.asarray(np.maximum(_SIGNAL, (1 - 1 / (9 * independent) + _CHANCE / (3 * independent**0.5)) ** 3))
+    return np.asarray(np.maximum(_SIGNAL, (1 - 1 / (9 * independent) + _Z_LIMIT / (3 * independent**0.5)) ** 3))
 
 
 def _edge(frequencies: np.ndarray, density: np.ndarray, segments: int) -> float | None:
@@ -69,8 +69,8 @@ def _edge(frequencies: np.ndarray, density: np.ndarray, segments: int) -> float 
         return None
     means, counts = _in_bands(density)
     # A line by itself as well, since a hum would drown in the mean of a wide band.
-    lines = frequencies[density > floor * _bar(segments)]
-    bands = _in_bands(frequencies)[0][means > floor * _bar(segments * (counts + 1) / 2)]  # lines overlap
+    lines = frequencies[density > floor * _threshold(segments)]
+    bands = _in_bands(frequencies)[0][means > floor * _threshold(segments * (counts + 1) / 2)]  # lines overlap
     return float(max([0.0, *lines, *bands]))
 
 
@@ -89,7 +89,7 @@ class Spectrum:
         self._sums = {length: np.zeros((2, length // 2 - 1)) for length in _LENGTHS}
         self._segments, self._used = dict.fromkeys(_LENGTHS, 0), dict.fromkeys(_LENGTHS, 0)
         self._step, self._even = 0.0, True
-        self._pauses = self._bridged = 0
+        self._pauses = self._interpolated = 0
         self._size, self._last = 0.0, 0  # the largest value, and the latest time
 
     def add(self, times: np.ndarray, values: np.ndarray, filtered: np.ndarray) -> None:
@@ -118,7 +118,7 @@ class Spectrum:
         """To close up over a lacking reading would break the phase of every oscillation."""
         places = np.concatenate([[0], np.cumsum(np.rint(steps))])
         grid = np.arange(places[-1] + 1)
-        self._bridged += len(grid) - len(run)
+        self._interpolated += len(grid) - len(run)
         return np.column_stack([np.interp(grid, places, column) for column in run.T])
 
     def _add_run(self, run: np.ndarray) -> None:
@@ -140,4 +140,6 @@ class Spectrum:
             return None
         edge = _edge(frequencies, readings, segments) if self._used[length] >= _FEWEST_FOR_A_FLOOR else None
         rate = SECOND / self._step if self._even else None
-        return Estimate(frequencies, readings, filtered, edge, rate, self._used[length], self._pauses, self._bridged)
+        return Estimate(
+            frequencies, readings, filtered, edge, rate, self._used[length], self._pauses, self._interpolated
+        )

@@ -1,4 +1,4 @@
-"""A channel's course in bounded memory."""
+"""A channel's time series in bounded memory."""
 
 from collections import Counter
 from math import inf

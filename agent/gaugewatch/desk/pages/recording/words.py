@@ -50,7 +50,7 @@ class Words:
             timed = f"{float(f'{edge * per:.2g}'):g} {unit}, or " if rate else ""
             said = f"Only noise above {timed}one cycle in {float(f'{1 / edge:.2g}'):g} readings."
         basis = [f"From {estimate.used} readings"] + ["uneven steps"] * (not rate and not self._numbered)
-        basis += [f"{estimate.bridged} interpolated"] * bool(estimate.bridged)
+        basis += [f"{estimate.interpolated} interpolated"] * bool(estimate.interpolated)
         basis += [f"{estimate.pauses} gap{'s' * (estimate.pauses > 1)} left out"] * bool(estimate.pauses)
         return f"{said} {'; '.join(basis)}."
 
