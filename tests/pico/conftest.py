@@ -2,7 +2,7 @@ import pytest
 
 from gaugewatch_hil.emulator import build, micropython
 from gaugewatch_hil.emulator.pico import Pico
-from gaugewatch_hil.rig.station import Station
+from gaugewatch_hil.rig.testbed import Testbed
 from support import need
 
 STACK = 7400  # of 8 KiB; interrupts need the rest
@@ -21,12 +21,12 @@ def built():
 
 
 @pytest.fixture
-def station(tmp_path):
-    with Station(tmp_path) as station:
-        yield station
-        if hasattr(station, "pico"):
-            print(station.pico.log())  # shown if the test has failed
-            assert station.pico.stack < STACK
+def testbed(tmp_path):
+    with Testbed(tmp_path) as testbed:
+        yield testbed
+        if hasattr(testbed, "pico"):
+            print(testbed.pico.log())  # shown if the test has failed
+            assert testbed.pico.stack < STACK
 
 
 @pytest.fixture

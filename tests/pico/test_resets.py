@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from gaugewatch_hil.rig.station import EPOCH, noisy_lines
+from gaugewatch_hil.rig.testbed import EPOCH, noisy_lines
 from gaugewatch_hil.rig.usb import PicoUsb
 
 LIMITED = '[defaults]\ndetector = "none"\nmax = 100\ngap = false\n[events]\nevery_sample = true'
@@ -24,46 +24,46 @@ network.WLAN.isconnected = isconnected
 """
 
 
-def sabotaged(station, deed, starts):
-    station.configure(mqtt="status_every = 1")
-    files = station.flash()
+def sabotaged(testbed, deed, starts):
+    testbed.configure(mqtt="status_every = 1")
+    files = testbed.flash()
     return files | {"main.py": (SABOTAGE % deed).encode() + files["main.py"], "left": b"%d" % starts}
 
 
-def test_the_status_names_the_watchdog_and_a_power_cut_is_no_problem(station):
-    pico = station.start(sabotaged(station, "time.sleep(9)", 1))
-    assert (station.subscriber.status()["reset"], station.subscriber.status()["problems"]) == ("power", [])
-    status = station.await_status(reset="watchdog")
+def test_the_status_names_the_watchdog_and_a_power_cut_is_no_problem(testbed):
+    pico = testbed.start(sabotaged(testbed, "time.sleep(9)", 1))
+    assert (testbed.subscriber.status()["reset"], testbed.subscriber.status()["problems"]) == ("power", [])
+    status = testbed.await_status(reset="watchdog")
     assert (pico.resets, status["problems"], status["safe_mode"]) == (
         ["watchdog"],
         ["restarted by the watchdog"],
         False,
     )
     pico.cut_power()
-    assert station.await_status(reset="power")["problems"] == []
+    assert testbed.await_status(reset="power")["problems"] == []
 
 
-def test_a_full_heap_is_named_and_three_failures_lead_to_safe_mode(station):
-    pico = station.start(sabotaged(station, "while True: self.hoard = getattr(self, 'hoard', None), 1.5 * left", 3))
-    status = station.await_status(safe_mode=True)
+def test_a_full_heap_is_named_and_three_failures_lead_to_safe_mode(testbed):
+    pico = testbed.start(sabotaged(testbed, "while True: self.hoard = getattr(self, 'hoard', None), 1.5 * left", 3))
+    status = testbed.await_status(safe_mode=True)
     assert (pico.resets, status["ports"], status["reset"]) == (["software"] * 3, {}, "error")
     assert "MemoryError" in status["problems"][0] and "safe mode" in status["problems"][0]
     pico.cut_power()
-    assert list(station.await_status(safe_mode=False)["ports"]) == ["port1"]
+    assert list(testbed.await_status(safe_mode=False)["ports"]) == ["port1"]
 
 
-def test_events_outlast_an_outage_with_a_power_cut(station):
-    station.configure(LIMITED, "silence = 600", "status_every = 1", "commit_every = 1")
-    pico = station.start()
-    station.broker.stop()
+def test_events_outlast_an_outage_with_a_power_cut(testbed):
+    testbed.configure(LIMITED, "silence = 600", "status_every = 1", "commit_every = 1")
+    pico = testbed.start()
+    testbed.broker.stop()
     pico.send([b"\ntime,a\n", *(b"%d,%d\n" % (EPOCH + row, 1000 + row) for row in range(60))], 10)
     pico.run(10)
     pico.cut_power()
     pico.run(5)
-    station.broker.start()
-    station.await_status(backlog=0, seq=60)
-    pico.run_until(lambda: len(station.subscriber.events()) == 60, "the events")
-    assert [event["value"] for event in station.subscriber.events()] == list(range(1000, 1060))
+    testbed.broker.start()
+    testbed.await_status(backlog=0, seq=60)
+    pico.run_until(lambda: len(testbed.subscriber.events()) == 60, "the events")
+    assert [event["value"] for event in testbed.subscriber.events()] == list(range(1000, 1060))
 
 
 def committed(files):
@@ -73,9 +73,9 @@ def committed(files):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_fifty_power_cuts_during_writes_lose_no_committed_event(station, seed):
-    station.configure(LIMITED, "silence = 600", "status_every = 1", "commit_every = 0.3\noutbox_kb = 32")
-    pico, chance, highest = station.start(), random.Random(seed), 0
+def test_fifty_power_cuts_during_writes_lose_no_committed_event(testbed, seed):
+    testbed.configure(LIMITED, "silence = 600", "status_every = 1", "commit_every = 0.3\noutbox_kb = 32")
+    pico, chance, highest = testbed.start(), random.Random(seed), 0
     for cut in range(50):
         pico.cut_power(at_write=chance.randrange(1, 50))
         while len(pico.resets) == cut:
@@ -84,22 +84,22 @@ def test_fifty_power_cuts_during_writes_lose_no_committed_event(station, seed):
         seq = committed(pico.files())
         assert seq >= highest
         highest = seq
-    status = station.play([], 1)
+    status = testbed.play([], 1)
     assert pico.resets == ["power"] * 50 and status["seq"] >= highest > 100
     assert (status["dropped"], status["problems"]) == (0, [])
-    assert [event["seq"] for event in station.subscriber.events()] == list(range(1, status["seq"] + 1))
-    assert len({event["stream"] for event in station.subscriber.events()}) == 1
+    assert [event["seq"] for event in testbed.subscriber.events()] == list(range(1, status["seq"] + 1))
+    assert len({event["stream"] for event in testbed.subscriber.events()}) == 1
 
 
-def test_flash_takes_over_a_running_logger_and_keeps_its_stream(station, cli):
-    station.configure(LIMITED, "silence = 600", "status_every = 1")
-    pico = station.start()
-    before = station.play([b"\ntime,a\n", b"%d,1000\n" % EPOCH], 5)
-    station.configure(port="silence = 600", mqtt="status_every = 1")
-    with PicoUsb(pico, station.folder / "usb"):
-        code, said, error = cli("flash", station.config, "--port", station.folder / "usb")
+def test_flash_takes_over_a_running_logger_and_keeps_its_stream(testbed, cli):
+    testbed.configure(LIMITED, "silence = 600", "status_every = 1")
+    pico = testbed.start()
+    before = testbed.play([b"\ntime,a\n", b"%d,1000\n" % EPOCH], 5)
+    testbed.configure(port="silence = 600", mqtt="status_every = 1")
+    with PicoUsb(pico, testbed.folder / "usb"):
+        code, said, error = cli("flash", testbed.config, "--port", testbed.folder / "usb")
     assert (code, "rows a second" in said) == (0, True), error
-    station.await_status(readings=0)
-    after = station.play(list(noisy_lines(2, 40, spikes=0.03)), 10)
+    testbed.await_status(readings=0)
+    after = testbed.play(list(noisy_lines(2, 40, spikes=0.03)), 10)
     assert (after["stream"], after["reset"], after["readings"]) == (before["stream"], "command", 40)
-    assert station.subscriber.events(kind="spike") and "watchdog" not in pico.resets
+    assert testbed.subscriber.events(kind="spike") and "watchdog" not in pico.resets

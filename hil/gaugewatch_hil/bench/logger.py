@@ -10,7 +10,7 @@ from gaugewatch.desk.flash import speed
 from gaugewatch.desk.flash.bundle import as_run
 from gaugewatch_hil.bench import print_table
 from gaugewatch_hil.emulator.pico import Pico
-from gaugewatch_hil.rig.station import Station, noisy_lines
+from gaugewatch_hil.rig.testbed import Testbed, noisy_lines
 
 _WARM_UP, _ROWS = 120, 100
 _VALUES = "values_every = 10"
@@ -41,12 +41,12 @@ def _code_kib(folder: Path, files: dict[str, bytes]) -> float:
 
 
 def _measure(folder: Path, channels: int, mqtt: str, defaults: str, native: bool) -> list[object]:
-    with Station(folder) as station:
-        station.configure(f"[defaults]\n{defaults}", "silence = 600", f"status_every = 60\n{mqtt}")
-        files = station.flash()
-        stated = speed.rows_a_second(as_run(config.load(station.config)), channels, native)
+    with Testbed(folder) as testbed:
+        testbed.configure(f"[defaults]\n{defaults}", "silence = 600", f"status_every = 60\n{mqtt}")
+        files = testbed.flash()
+        stated = speed.rows_a_second(as_run(config.load(testbed.config)), channels, native)
         code = _code_kib(folder, files) if native else None
-        pico = station.start(files, native=native)
+        pico = testbed.start(files, native=native)
         pico.send(noisy_lines(channels, _WARM_UP + _ROWS), stated)
         pico.run(_WARM_UP / stated)
         before = pico.busy

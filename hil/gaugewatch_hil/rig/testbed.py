@@ -25,7 +25,7 @@ def noisy_lines(channels: int, rows: int, spikes: float = 0.0, timed: bool = Tru
         yield (f"{EPOCH + row}," * timed + ",".join(f"{value:.3f}" for value in values) + "\n").encode()
 
 
-class Station(contextlib.ExitStack):
+class Testbed(contextlib.ExitStack):
     def __init__(self, folder: Path, broker_config: str = "") -> None:
         super().__init__()
         self.folder = folder
