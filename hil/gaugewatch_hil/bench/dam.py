@@ -82,7 +82,7 @@ def heat_error(metres: float, days: np.ndarray, surface: np.ndarray) -> float:
     return float(np.abs(streamed - surface[0] - direct).max() / np.abs(direct - direct.mean()).max())
 
 
-def honesty(method: Method, rho: float = 0, noise: float = 0, step: float = 0) -> list[str]:
+def calibration(method: Method, rho: float = 0, noise: float = 0, step: float = 0) -> list[str]:
     """Over TRIALS weekly histories with known coefficients. `noise` is added to errors of sigma 1 that follow `rho`."""
     rng, weeks, truth = np.random.default_rng(0), np.arange(WEEKS), np.array([0.5, 2, 1, -1])
     terms, outcomes = ["level", "sin_year(1)", "cos_year(1)"], []
@@ -106,17 +106,17 @@ def honesty(method: Method, rho: float = 0, noise: float = 0, step: float = 0) -
     return ["", *shares[1:]] if step else shares  # after a step, no coefficient is the true one
 
 
-def print_honesty() -> None:
+def print_calibration() -> None:
     plain, gls = Method(), Method(rho=None)
     cases = {
-        "Independent": honesty(plain),
-        "Independent, with a step of 1 sigma": honesty(plain, step=1),
-        "Rho 0.2": honesty(plain, 0.2),
-        "Rho 0.7": honesty(plain, 0.7),
-        "Rho 0.7, `--gls`": honesty(gls, 0.7),
-        "Rho 0.7, `--gls`, with a step of 2 sigma": honesty(gls, 0.7, step=2),
-        "Rho 0.95, `--gls`": honesty(gls, 0.95),
-        "Rho 0.95 under as much noise, `--gls`": honesty(gls, 0.95, noise=1),
+        "Independent": calibration(plain),
+        "Independent, with a step of 1 sigma": calibration(plain, step=1),
+        "Rho 0.2": calibration(plain, 0.2),
+        "Rho 0.7": calibration(plain, 0.7),
+        "Rho 0.7, `--gls`": calibration(gls, 0.7),
+        "Rho 0.7, `--gls`, with a step of 2 sigma": calibration(gls, 0.7, step=2),
+        "Rho 0.95, `--gls`": calibration(gls, 0.95),
+        "Rho 0.95 under as much noise, `--gls`": calibration(gls, 0.95, noise=1),
     }
     header = ["Errors", "99% intervals that miss", "Caution given", "Periods said to differ", "Cannot tell"]
     print_table(header, [[name, *shares] for name, shares in cases.items()])
@@ -146,7 +146,7 @@ def main(data: Path | None) -> None:
     errors = [f"{heat_error(depth, days, air):.2%}" for depth in depths]
     print_table(["Depth", *(f"{depth} m" for depth in depths)], [["Heat: largest error over the swing", *errors]])
 
-    print_honesty()
+    print_calibration()
 
     started = time.process_time()
     model_file.document(study.with_preset(history, "pendulum", "level", ["air"], []))

@@ -43,7 +43,7 @@ METHODS: dict[str, dict[str, Any]] = {
 # The comparison of the thesis, 6.3 and 6.4.2. The earlier method is given no models, so each target has all channels.
 _CHANNELS = list(engine.bench(1))
 _ON_ALL = [{"target": target, "terms": [name for name in _CHANNELS if name != target]} for target in engine.TARGETS]
-RIVALS: dict[str, dict[str, Any]] = {
+COMPARED: dict[str, dict[str, Any]] = {
     "`components`, no isolation": {"model": _ON_ALL, "preset": "components", "isolate": False},
     "`schadler`, no isolation": METHODS["`schadler`, no isolation"],
     "default": METHODS["default"],
@@ -119,7 +119,7 @@ def _scores(section: dict[str, Any], kind: str) -> Iterator[list[float]]:
 def _as_in_the_thesis() -> Iterator[list[object]]:
     """A fault on one target at a time, scored case by case and then averaged, for steps and drifts apart."""
     for kind in _SIZES:
-        for label, section in RIVALS.items():
+        for label, section in COMPARED.items():
             scores = np.array(list(_scores(section, kind)))
             tight = scores[: _TIGHT * len(_SIZES[kind]), 3].mean()
             yield [kind, label, *(f"{mean:.3f}" for mean in [*np.nanmean(scores, axis=0), tight])]

@@ -68,7 +68,7 @@ def signals(count: int) -> dict[str, tuple[Any, Any]]:
     }
 
 
-def race(jobs: dict[Any, Job]) -> dict[Any, float]:
+def best_times(jobs: dict[Any, Job]) -> dict[Any, float]:
     """The best round of each job. They take turns, so that a busy spell of the machine hits all alike."""
     best = dict.fromkeys(jobs, float("inf"))
     for _ in range(ROUNDS):
@@ -101,7 +101,7 @@ def peers() -> None:
         jobs[width, "scipy"] = partial(_refit, y, width, windows), windows
         if width <= 101:
             jobs[width, "plain"] = partial(_stream, siegel_plain.RepeatedMedian, y[:few].tolist(), width), few
-    cost = race(jobs)
+    cost = best_times(jobs)
     print_table(
         ["Width", "Batch", "`update`", "Plain Python", "scipy `siegelslopes`", "scipy / batch", "Batch / batch at 31"],
         [
@@ -118,7 +118,9 @@ def peers() -> None:
 
 def shapes() -> None:
     cases, widths = signals(10_000), (11, 31, 101, 301)
-    cost = race({(n, w): (partial(repeated_median, y, w, t), len(y)) for n, (y, t) in cases.items() for w in widths})
+    cost = best_times(
+        {(n, w): (partial(repeated_median, y, w, t), len(y)) for n, (y, t) in cases.items() for w in widths}
+    )
     print_table(
         ["Signal, relative to random"] + [f"Width {width}" for width in widths],
         [[name] + [f"{cost[name, width] / cost['random', width]:.2f}" for width in widths] for name in cases],

@@ -32,7 +32,7 @@ from gaugewatch.core.records import Row
 from gaugewatch.desk.replay.wav import Wav
 from gaugewatch_hil.bench import print_table
 from gaugewatch_hil.bench.tools import offline
-from gaugewatch_hil.signals.boiling import BLOCK, ONSET, RATE, record, restless
+from gaugewatch_hil.signals.boiling import BLOCK, ONSET, RATE, record, varying_loudness
 
 if TYPE_CHECKING:
     from gaugewatch.core.messages.events import Event
@@ -40,12 +40,12 @@ if TYPE_CHECKING:
 LEARN = 150
 SEEDS = 50
 NORMAL_BLOCKS = 2000  # judged, for each seed
-RESTLESS_SEEDS = 10
+VARYING_SEEDS = 10
 ALLOWED = 1e-4  # false episodes a block
 UNFILTERED = {"defaults": {"filter": "none"}}  # the classifier takes raw features, so this only saves time
 PRIMARY = UNFILTERED | {"waveform": {"learn": LEARN, "judge_secondary": False}}
 NEAR = 3.0  # spreads: the plainest way to warn earlier, set to about as many false episodes on other seeds
-WARNERS = ("Secondary features judged", "Not judged", f"Not judged, or distance > {NEAR:g}")
+WARNING_RULES = ("Secondary features judged", "Not judged", f"Not judged, or distance > {NEAR:g}")
 
 
 @dataclass
@@ -114,14 +114,14 @@ def _threshold(runs: list[np.ndarray], allowed: int) -> float:
 
 
 def _warnings(blocks: np.ndarray) -> tuple[dict[str, np.ndarray], Watched]:
-    """The blocks in which each of `WARNERS` warns, and the run with the defaults."""
+    """The blocks in which each of `WARNING_RULES` warns, and the run with the defaults."""
     default, primary = watch(blocks), watch(blocks, PRIMARY)
     latch, near = Latch("forecast", 40), []
     for distance in primary.distances:
         latch.step({"detail": ""} if distance > NEAR else None)
         near.append(latch.fields is not None)
     warned = primary.marked("forecast", "fault")
-    return dict(zip(WARNERS, (default.marked("forecast", "fault"), warned, warned | near), strict=True)), default
+    return dict(zip(WARNING_RULES, (default.marked("forecast", "fault"), warned, warned | near), strict=True)), default
 
 
 def _normal_runs() -> dict[int, float]:
@@ -137,20 +137,20 @@ def _normal_runs() -> dict[int, float]:
         knocks += sum(block >= LEARN for block in recording.knocks)
         for width, runs in levels.items():
             runs.append(_rms(recording.blocks, width)[LEARN:])
-    for seed in range(RESTLESS_SEEDS):
-        warnings, _ = _warnings(restless(2 * SEEDS + seed, LEARN + NORMAL_BLOCKS))
+    for seed in range(VARYING_SEEDS):
+        warnings, _ = _warnings(varying_loudness(2 * SEEDS + seed, LEARN + NORMAL_BLOCKS))
         wandering.update({name: episodes(marks) for name, marks in warnings.items()})
     total = SEEDS * NORMAL_BLOCKS
     print_table(
-        ("False episodes", "Blocks", *WARNERS),
+        ("False episodes", "Blocks", *WARNING_RULES),
         [
             (f"Steady, with {knocks} knocks", total, *steady.values()),
-            ("Loudness wanders by 10 %", RESTLESS_SEEDS * NORMAL_BLOCKS, *wandering.values()),
+            ("Loudness wanders by 10 %", VARYING_SEEDS * NORMAL_BLOCKS, *wandering.values()),
         ],
     )
     print(f"Events on the features' own channels: {others}\n")
     # Where we have fewer false episodes than are allowed, the rival may still use them all.
-    allowed = max(steady[WARNERS[0]], round(ALLOWED * total))
+    allowed = max(steady[WARNING_RULES[0]], round(ALLOWED * total))
     return {width: _threshold(runs, allowed) for width, runs in levels.items()}
 
 
@@ -161,7 +161,7 @@ def _quartiles(leads: list[int]) -> str:
 def _leads(thresholds: dict[int, float]) -> None:
     over_fault, over_rivals = [], []
     for growth, seeds in ((None, SEEDS), (4, 20), (2, 20)):
-        ours: dict[str, list[int]] = {name: [] for name in WARNERS}
+        ours: dict[str, list[int]] = {name: [] for name in WARNING_RULES}
         theirs: dict[int, list[int]] = {width: [] for width in thresholds}
         for seed in range(seeds):
             blocks = record(seed, 400 if growth is None else 240, growth=growth).blocks
@@ -169,12 +169,12 @@ def _leads(thresholds: dict[int, float]) -> None:
             for name, marks in warnings.items():
                 ours[name].append(first(watched.marked("fault")) - first(marks))  # no forecast is a lead of 0
             for width, threshold in thresholds.items():
-                theirs[width].append(first(_rms(blocks, width) > threshold) - first(warnings[WARNERS[0]]))
+                theirs[width].append(first(_rms(blocks, width) > threshold) - first(warnings[WARNING_RULES[0]]))
         cells = [f"{np.count_nonzero(leads)}; {_quartiles(leads)}" for leads in ours.values()]
         over_fault.append((growth or "8 to 25", seeds, *cells))
         over_rivals.append((growth or "8 to 25", *map(_quartiles, theirs.values())))
     print("Onsets with a warning before the fault; the lead over the fault\n")
-    print_table(("Blocks to e-fold", "Onsets", *WARNERS), over_fault)
+    print_table(("Blocks to e-fold", "Onsets", *WARNING_RULES), over_fault)
     rivals = (f"Lead over RMS > {thresholds[1]:.2f}", f"Over median of 7 RMS > {thresholds[7]:.2f}")
     print_table(("Blocks to e-fold", *rivals), over_rivals)
 

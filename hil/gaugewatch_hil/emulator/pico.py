@@ -14,7 +14,7 @@ from gaugewatch_hil.emulator import build, micropython
 CYCLES_A_SECOND = 125_000_000
 _FLASH_BYTES, _BLOCK, _BLOCKS = 2 << 20, 4096, 212
 _FILES_AT = _FLASH_BYTES - _BLOCKS * _BLOCK
-_PATIENCE = 120  # seconds of this computer's time for one answer
+_ANSWER_TIMEOUT = 120  # seconds of this computer's time for one answer
 # What a Pico W has of its own: a network, a clock that is set, and less heap than this firmware.
 _BOOT = """
 import cable, gc, machine, sys
@@ -131,7 +131,7 @@ class Pico:
         assert self._child.stdin and self._child.stdout
         self._child.stdin.write(json.dumps(request).encode() + b"\n")
         self._child.stdin.flush()
-        line = self._child.stdout.readline() if select.select([self._child.stdout], [], [], _PATIENCE)[0] else b""
+        line = self._child.stdout.readline() if select.select([self._child.stdout], [], [], _ANSWER_TIMEOUT)[0] else b""
         if not line:
             self._child.kill()
             raise RuntimeError(f"the emulator has stopped:\n{self.log()[-3000:]}")

@@ -15,7 +15,7 @@ from gaugewatch_hil.rig import practice, scenarios, wait_for
 from gaugewatch_hil.rig.brokers import Embedded
 from gaugewatch_hil.rig.play import count_readings, play, write_config
 from gaugewatch_hil.rig.process import gaugewatch
-from gaugewatch_hil.rig.score import excuse, finds, score
+from gaugewatch_hil.rig.score import finds, score, why_harmless
 from gaugewatch_hil.rig.subscriber import Subscriber
 from gaugewatch_hil.rig.wire import Wire
 
@@ -57,12 +57,12 @@ class _View:
         self.progress.update(self._task, completed=done)
         for event in self._subscriber.events()[self._shown :]:
             self._shown += 1
-            stories = [fault.story for fault in self._scenario.truth if finds(fault, event)]
+            descriptions = [fault.description for fault in self._scenario.truth if finds(fault, event)]
             if event["state"] != "raised":
                 style, verdict = "dim", ""
-            elif stories:
-                style, verdict = "green", f"  <- {stories[0]}"
-            elif excuse(self._scenario, event):
+            elif descriptions:
+                style, verdict = "green", f"  <- {descriptions[0]}"
+            elif why_harmless(self._scenario, event):
                 style, verdict = "", "  <- not injected; see the score"
             else:
                 style, verdict = "red", "  <- false alarm"
@@ -135,7 +135,7 @@ def _show_all(args: argparse.Namespace, scenario: scenarios.Scenario, seconds: f
             raise Failure(f"{error}\n{agent.log()}") from error
         result = score(scenario, subscriber.events())
         for fault in result.missed:
-            view.say((f"missed: {fault.kind} on {fault.channel} ({fault.story})", "red"))
+            view.say((f"missed: {fault.kind} on {fault.channel} ({fault.description})", "red"))
         view.say("\n", (str(result), "bold"))
         if page:
             view.say(f"The plots stay at {page} until you press Ctrl-C.")

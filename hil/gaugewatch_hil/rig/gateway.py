@@ -1,4 +1,4 @@
-"""A relay that reads MQTT, and gives the broker behind it the habits of a cloud service."""
+"""A relay that reads MQTT, and gives the broker behind it the limits of a cloud service."""
 
 import socket
 import time

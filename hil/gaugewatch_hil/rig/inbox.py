@@ -14,8 +14,9 @@ class _Handler(BaseHTTPRequestHandler):
     def do_POST(self) -> None:
         body = self.rfile.read(int(self.headers["Content-Length"]))
         fails = self.server.failures > 0
-        self.server.failures -= fails
-        if not fails:
+        if fails:
+            self.server.failures -= 1
+        else:
             self.server.receive(json.loads(body))
         self.send_response(503 if fails else 200)
         self.end_headers()

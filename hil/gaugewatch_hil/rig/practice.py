@@ -16,7 +16,7 @@ from gaugewatch.output.wording import printable
 from gaugewatch_hil.rig.inbox import Inbox
 from gaugewatch_hil.rig.scenarios import Scenario
 
-_FOR_THE_FLUSH = 3  # seconds: pyserial discards its input just after opening, but `cat` never does
+_FLUSH_WAIT = 3  # seconds: pyserial discards its input just after opening, but `cat` never does
 
 
 def _say(*lines: str) -> None:
@@ -52,7 +52,7 @@ class _Line:
             if events & select.POLLPRI:  # a flush by the reader that has left
                 os.read(self._master, 1)
             time.sleep(0.02)
-        if self._poll(select.POLLPRI, _FOR_THE_FLUSH) & select.POLLPRI:
+        if self._poll(select.POLLPRI, _FLUSH_WAIT) & select.POLLPRI:
             os.read(self._master, 1)
 
     def play(self, chunks: list[bytes], seconds: float) -> bool:
@@ -69,7 +69,7 @@ class _Line:
         return True
 
 
-class _Phone(Inbox):
+class _PrintingInbox(Inbox):
     def receive(self, message: dict[str, Any]) -> None:
         _say("", f"Notification: {message.get('title')}", *str(message.get("message")).splitlines())
 
@@ -91,10 +91,10 @@ def serve(scenario: Scenario, path: Path, seconds: float, inbox: int | None) -> 
         line = _Line(path, stack)
         if inbox is not None:
             try:
-                phone = stack.enter_context(_Phone(port=inbox))
+                receiver = stack.enter_context(_PrintingInbox(port=inbox))
             except (OSError, OverflowError) as error:
                 raise Failure(f"--inbox: cannot listen on port {inbox}: {error}") from error
-            _say(f"Notifications to json://{phone.place} will print here.")
+            _say(f"Notifications to json://{receiver.place} will print here.")
         _say(f"The instrument is at {path}. It starts when a program opens that port. Ctrl-C ends it.")
         while True:
             line.wait_for_reader()

@@ -41,7 +41,7 @@ def finds(fault: Injected, event: dict[str, Any]) -> bool:
     return event["kind"] == fault.kind and explains(fault, event)
 
 
-def excuse(scenario: Scenario, event: dict[str, Any]) -> str:
+def why_harmless(scenario: Scenario, event: dict[str, Any]) -> str:
     """Why an episode that finds no fault is no false alarm. Empty if it is one."""
     if event["kind"] not in scenario.scored:
         return _HARMLESS[event["kind"]]
@@ -51,7 +51,9 @@ def excuse(scenario: Scenario, event: dict[str, Any]) -> str:
 def score(scenario: Scenario, events: list[dict[str, Any]]) -> Score:
     raised = [event for event in events if event["state"] == "raised"]
     found = [fault for fault in scenario.truth if any(finds(fault, event) for event in raised)]
-    rest = [(event, excuse(scenario, event)) for event in raised if not any(finds(f, event) for f in scenario.truth)]
+    rest = [
+        (event, why_harmless(scenario, event)) for event in raised if not any(finds(f, event) for f in scenario.truth)
+    ]
     return Score(
         found,
         [fault for fault in scenario.truth if fault not in found],

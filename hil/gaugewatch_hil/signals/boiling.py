@@ -43,7 +43,7 @@ def _ringing(rng: np.random.Generator, low: float, high: float, decay: float) ->
     return response / np.linalg.norm(response)
 
 
-def restless(seed: int, blocks: int) -> np.ndarray:
+def varying_loudness(seed: int, blocks: int) -> np.ndarray:
     """Normal blocks whose loudness also wanders by 10 %, with a memory of 10 blocks, as under a changing load."""
     loudness = np.exp(0.1 * _coloured(np.random.default_rng([seed, 1]), blocks, 1 / (2 * np.pi * 10)))
     return np.clip(np.round(record(seed, blocks, None).blocks * loudness[:, None]), -32768, 32767).astype("<i2")

@@ -54,7 +54,7 @@ class Pin:
 
 
 class WDT:
-    """It bites late, at the next feed, which is enough to fail a test."""
+    """It fires only at the next feed, which is enough to fail a test."""
 
     def __init__(self, timeout: int) -> None:
         self._timeout, self._fed = timeout, time.ticks_ms()  # type: ignore[attr-defined]

@@ -16,7 +16,7 @@ class Injected:
     kind: str
     start: float  # seconds, on the instrument's own clock
     end: float
-    story: str = ""
+    description: str = ""
 
 
 @dataclass

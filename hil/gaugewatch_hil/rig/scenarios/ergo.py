@@ -36,15 +36,15 @@ def build(seed: int) -> Scenario:
     }
     columns["HR"] = 68 + 115 * effort + rng.normal(0, 1.2, BREATHS)
 
-    def injected(channel: str, kind: str, first: int, last: int, story: str) -> Injected:
-        return Injected(channel, kind, seconds[first], seconds[last], story)
+    def injected(channel: str, kind: str, first: int, last: int, description: str) -> Injected:
+        return Injected(channel, kind, seconds[first], seconds[last], description)
 
     truth = [injected(name, "gap", 530, 530, "mask off") for name in columns]
     for slot, breath in enumerate(np.arange(40, 520, 48) + rng.integers(0, 10, 10)):
         channel = ("VO2", "VE", "VCO2")[slot % 3]
-        factor, story = ((2.0, "cough"), (0.2, "swallow"))[slot % 2]
+        factor, description = ((2.0, "cough"), (0.2, "swallow"))[slot % 2]
         columns[channel][breath] *= factor
-        truth.append(injected(channel, "spike", breath, breath, story))
+        truth.append(injected(channel, "spike", breath, breath, description))
     columns["HR"][120:135] = -9999
     columns["HR"][260:330] = columns["HR"][260]
     columns["HR"][410:414] = 255
