@@ -181,9 +181,8 @@ class Pipeline:
                     break
             else:
                 self._finish(row)
-                if (
-                    self.sliced and self.models and rows and not rows[0].unsettled
-                ):  # many rows may have waited for one sample
+                # Many rows may have waited for one sample, so a board takes one at a time.
+                if self.sliced and self.models and rows and not rows[0].unsettled:
                     self.unfinished = iter(())
             if self.unfinished and not self.sliced:
                 for _ in self.unfinished:

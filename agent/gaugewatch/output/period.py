@@ -26,7 +26,8 @@ def _moment(flag: str, text: str, zone: str | None) -> int:
         moment = parse_time(text)
     except ValueError:
         raise UsageError(f"{flag}: '{text}' is not a time such as 2026-03-01 10:15, nor seconds, nor like 2h") from None
-    moment += (DAY - 1) * (flag == "--until" and bool(re.fullmatch(r"\d{4}\D\d\d\D\d\d", text)))
+    if flag == "--until" and re.fullmatch(r"\d{4}\D\d\d\D\d\d", text):
+        moment += DAY - 1
     if zone and re.fullmatch(r"\d{4}\D\d\d\D\d\d([ T][\d:.]+)?", text):
         naive = datetime(1970, 1, 1) + timedelta(seconds=moment // SECOND)
         return round(naive.replace(tzinfo=ZoneInfo(zone)).timestamp()) * SECOND + moment % SECOND

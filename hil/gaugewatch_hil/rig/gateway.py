@@ -7,6 +7,7 @@ from collections import deque
 from gaugewatch_hil.rig.relay import Relay
 
 _CONNACK, _PUBLISH = 2, 3
+_PINGREQ = b"\xc0\0"
 _SERVER_KEEP_ALIVE = b"\x13"
 
 
@@ -47,7 +48,8 @@ class Gateway(Relay):
         return out
 
     def _from_client(self, packet: bytes, now: float) -> bytes:
-        self.pings += packet == b"\xc0\0"
+        if packet == _PINGREQ:
+            self.pings += 1
         if packet[0] >> 4 == _PUBLISH:
             while self._passed and now - self._passed[0] > 1:
                 self._passed.popleft()

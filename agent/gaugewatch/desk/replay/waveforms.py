@@ -70,7 +70,8 @@ class Waveform:
     def _wav_blocks(self, wav: Wav, channel: int) -> Iterator[Block]:
         clipped = 0
         for number, samples in enumerate(wav.blocks(self._size, channel)):
-            clipped += wav.full_scale is not None and bool(np.abs(samples).max() >= wav.full_scale)
+            if wav.full_scale is not None and np.abs(samples).max() >= wav.full_scale:
+                clipped += 1
             yield number * self._size * SECOND // wav.rate, samples
         if clipped:
             self.notes.append(f"{clipped} blocks are clipped at full scale")

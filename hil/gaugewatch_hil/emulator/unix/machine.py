@@ -44,7 +44,8 @@ class Pin:
 
     def __init__(self, number: int, *modes: int, value: "int | None" = None) -> None:
         self._number = number
-        Pin.outputs += Pin.OUT in modes
+        if Pin.OUT in modes:
+            Pin.outputs += 1
         self.value(value)
 
     def value(self, level: "int | None" = None) -> int:

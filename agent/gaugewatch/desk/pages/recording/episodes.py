@@ -72,7 +72,8 @@ class Episode:
         if self.close_up and self._left > 0:
             self.close_up.add(cell, row, time)
         self._left = min(self._left, self._after_end) - 1 if over else self._left - 1
-        self.readings += not over
+        if not over:
+            self.readings += 1
         if not over and self.kind in cell.flags:
             self.flagged += 1
             if cell.value == cell.value and "spike" not in cell.flags:
@@ -99,7 +100,8 @@ class Episodes:
         key, period = (event["channel"], event["kind"]), self._period
         time, episode = parse_time(event["time"]), self._open.get(key)
         if event["kind"] in MOMENTARY:
-            self.counts[key] += period.since <= time <= period.until
+            if period.since <= time <= period.until:
+                self.counts[key] += 1
             return
         if episode is None or event["state"] == "raised":
             episode = self._open[key] = Episode(event)

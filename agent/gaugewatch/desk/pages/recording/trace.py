@@ -46,7 +46,8 @@ class Trace:
             self.buckets.append(Bucket(row, time))
         bucket, value = self.buckets[-1], cell.value
         self.samples += 1
-        self.known += value == value
+        if value == value:
+            self.known += 1
         bucket.absorb(cell, value, value, value - cell.expected)
         if cell.sound:
             self.least, self.most = min(self.least, value), max(self.most, value)
