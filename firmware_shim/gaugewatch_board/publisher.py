@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from gaugewatch_board.network_io import Resolver
 
 _WINDOW = 6
-_LARGEST_INCOMING = 2048  # bytes; a longer message is no event of ours and no command, and is passed over
+_MAX_INCOMING = 2048  # bytes; a longer message is no event of ours and no command, and is passed over
 _WAITING_COMMANDS = 4
 _HANDSHAKE_WAIT = 20 * SECOND
 _LOGGING_IN, _SUBSCRIBING, _READY = 0, 1, 2
@@ -131,8 +131,8 @@ class Publisher:
         while True:
             data = self._incoming
             start, end = packets.extent(data)
-            too_long = end > _LARGEST_INCOMING
-            if not end or len(data) < min(end, _LARGEST_INCOMING):
+            too_long = end > _MAX_INCOMING
+            if not end or len(data) < min(end, _MAX_INCOMING):
                 return
             self._incoming, self._to_skip, self._received_at = data[end:], max(0, end - len(data)), now
             if too_long and data[0] >> 4 != packets.PUBLISH:

@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 COMMIT_EVENTS_EVERY = 10_000
 MAX_UNCOMMITTED_ROWS = 1000
 CHECKPOINT_EVERY = 60 * SECOND
-_WAITING_COMMANDS, _LONGEST_COMMAND = 100, 4096  # and bytes; more are refused unread
+_WAITING_COMMANDS, _MAX_COMMAND = 100, 4096  # and bytes; more are refused unread
 
 
 def _warn(text: str) -> None:
@@ -199,7 +199,7 @@ class Agent:
 
     def _on_command(self, payload: bytes) -> None:
         """In the uplink's thread."""
-        if len(self._inbox) >= _WAITING_COMMANDS or len(payload) > _LONGEST_COMMAND:
+        if len(self._inbox) >= _WAITING_COMMANDS or len(payload) > _MAX_COMMAND:
             self._unread_commands += 1
         else:
             self._inbox.append(payload)

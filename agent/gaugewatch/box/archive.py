@@ -15,7 +15,7 @@ from gaugewatch.output.sheet import ONLY_A_WARNING, Sheet
 from gaugewatch.store.reader import ROW_OVERHEAD, SEGMENT, end_of
 from gaugewatch.store.recent import LOST, Recent, RecentWriter
 
-_MOST_RECENT = 256  # rows; so many are worth a commit of the store
+_MAX_RECENT = 256  # rows; so many are worth a commit of the store
 _MAX_LAYOUTS = 256
 
 Line = tuple[Sheet, str]
@@ -83,7 +83,7 @@ class Archive:
         Some line must be waiting. The next commit then moves the archive's end, which outdates the file of recent rows.
         """
         new, held = self.lines[self._recent_count :], self._held
-        if not (self._end and 0 < len(self.lines) <= _MOST_RECENT):
+        if not (self._end and 0 < len(self.lines) <= _MAX_RECENT):
             return False
         if new or held != self._recent_held:
             if not self._recent.add(self._end, *[_pack(lines, {}) if lines else b"" for lines in (new, held)]):

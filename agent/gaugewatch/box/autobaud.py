@@ -10,7 +10,7 @@ from gaugewatch.links import autodetect
 
 _MIN_BYTES = 48  # bytes, at least, that are judged
 _NOISE_BEFORE_SEARCH = 2 * SECOND  # of noise, which a board also makes for a moment as it boots
-_SHORTEST_LISTEN, _LONGEST_LISTEN = 1.0, 60.0  # seconds at each rate
+_MIN_LISTEN, _MAX_LISTEN = 1.0, 60.0  # seconds at each rate
 
 
 class AutoBaud:
@@ -36,7 +36,7 @@ class AutoBaud:
         sample, searched = self._sample, False
         if "baud" in self._find and elapsed > _NOISE_BEFORE_SEARCH and autodetect.is_noise(sample[-_MIN_BYTES:]):
             seconds = 4 * elapsed / SECOND * _MIN_BYTES / len(sample)
-            sample = self._search(port, min(max(seconds, _SHORTEST_LISTEN), _LONGEST_LISTEN), stopping)
+            sample = self._search(port, min(max(seconds, _MIN_LISTEN), _MAX_LISTEN), stopping)
             self._sample, searched = b"", True
         framing = autodetect.strip_parity(sample)[0] if sample and "format" in self._find else "8N1"
         if not (searched or (framing != "8N1" and not self._seven_bits)) or not autodetect.is_readable(sample):

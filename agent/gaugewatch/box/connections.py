@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gaugewatch.core.settings import MqttSettings, Settings
 
 _KEYS_WITHOUT_RECONNECT = ("status_every", "values_every", "home_assistant", "readings")
-_MOST_UNSTREAMED = 30_000  # values that wait for the broker, in some 10 MB
+_MAX_UNSTREAMED = 30_000  # values that wait for the broker, in some 10 MB
 
 
 def _link(mqtt: "MqttSettings") -> dict[str, Any]:
@@ -63,7 +63,7 @@ class Connections:
             self.uplink = Printer(store)
         self.stream: Stream | None = None
         if mqtt["readings"] and mqtt["url"]:
-            self.stream = (former and former.stream) or Stream(settings["device"], _MOST_UNSTREAMED, _MOST_UNSTREAMED)
+            self.stream = (former and former.stream) or Stream(settings["device"], _MAX_UNSTREAMED, _MAX_UNSTREAMED)
 
     def threads(self) -> list[Port | Uplink | Printer]:
         return [*self.ports, self.uplink]

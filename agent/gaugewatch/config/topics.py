@@ -10,7 +10,7 @@ from gaugewatch.core.messages.events import TOPIC_SYNTAX, escaped
 Table = dict[str, Any]
 SUBJECTS = ("event", "status", "values", "readings", "command", "answer")
 PLACEHOLDER = re.compile(r"\{[^{}]*\}")
-_LONGEST = 500  # characters of a template
+_MAX_TEMPLATE = 500  # characters of a template
 # Where a name shares its level with other text, as in Azure's `events/channel=air&unit=kPa`, these are syntax too.
 _QUERY_SYNTAX = "".join(char for char in map(chr, range(32, 127)) if quote(char, safe="") != char)
 
@@ -41,8 +41,8 @@ def problems(mqtt: Table, device: str) -> Iterator[tuple[str, str]]:
     for key, placeholders in allowed.items():
         template = mqtt[key]
         rest = re.sub("|".join(map(re.escape, placeholders)), "", template)
-        if not 0 < len(template) <= _LONGEST or not template.isprintable():
-            yield key, f"must have 1 to {_LONGEST} printable characters"
+        if not 0 < len(template) <= _MAX_TEMPLATE or not template.isprintable():
+            yield key, f"must have 1 to {_MAX_TEMPLATE} printable characters"
         elif "{" in rest or "}" in rest:
             yield key, "only " + " and ".join(placeholders) + " can be filled in"
         elif key != "client_id" and ("#" in rest or "+" in rest):

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gaugewatch.core.stage import HeapBudget, Model
 
 MAX_CHANNELS = 512
-_MOST_NAMED = 8
+_MAX_NAMED = 8
 
 
 class ChannelTable:
@@ -62,7 +62,7 @@ class ChannelTable:
             return None
         if len(self.channels) >= MAX_CHANNELS or (self.heap_budget and not self.heap_budget.admits(name)):
             source.refused += 1
-            if name not in self.refused and len(self.refused) < _MOST_NAMED:
+            if name not in self.refused and len(self.refused) < _MAX_NAMED:
                 self.refused.append(name)
             return None
         if name in self.channels:

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
         muted: dict[str, tuple[int, int]]  # until which Unix second, and for how many
 
 
-LONGEST_MUTE = 366 * DAY // SECOND
+MAX_MUTE = 366 * DAY // SECOND
 _TICKET_LIFE = HOUR  # a command that someone has held back is of no use after that
 
 
@@ -166,8 +166,8 @@ class Commands:
         return "%s: %s%s" % (name, ", ".join(words) or "no limits", "" if changed else ", as in the config")
 
     def _mute(self, name: str, until: int, seconds: int, now: int, wall: int) -> str:
-        if not 0 <= seconds <= LONGEST_MUTE:
-            raise ValueError("a mute lasts %d seconds at most" % LONGEST_MUTE)
+        if not 0 <= seconds <= MAX_MUTE:
+            raise ValueError("a mute lasts %d seconds at most" % MAX_MUTE)
         if not seconds:
             self.changes["muted"].pop(name, 0)
             return "%s: no longer muted" % name

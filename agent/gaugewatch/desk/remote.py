@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from gaugewatch import durations
-from gaugewatch.core.commands import LONGEST_MUTE
+from gaugewatch.core.commands import MAX_MUTE
 from gaugewatch.core.messages import signing
 from gaugewatch.core.messages.events import VERSION
 from gaugewatch.core.numeric.limits import HUGE
@@ -68,8 +68,8 @@ def _command(args: argparse.Namespace) -> dict[str, Any]:
         command["limits"] = None if args.reset else {key: _limit(key, getattr(args, key)) for key in given}
     if args.action == "mute":
         seconds = 0 if args.off else math.ceil(durations.seconds("--for", args.duration))
-        if seconds > LONGEST_MUTE:
-            raise UsageError(f"--for: a mute lasts {LONGEST_MUTE // 86_400} days at most")
+        if seconds > MAX_MUTE:
+            raise UsageError(f"--for: a mute lasts {MAX_MUTE // 86_400} days at most")
         command |= {"seconds": seconds, "until": math.ceil(time.time()) + seconds}
     return command
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from gaugewatch.core.settings import MqttSettings
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
-_SHORTEST_KEY = 16  # characters
+_MIN_KEY = 16  # characters
 
 
 class Address(NamedTuple):
@@ -68,8 +68,8 @@ def secret(key: str, file: str | None, variable: str) -> str | None:
 def command_key(mqtt: "MqttSettings") -> str | None:
     file = mqtt["command_key_file"]
     key = (secret("mqtt.command_key_file", file, "") or "").strip() if file else None
-    if key is not None and not _SHORTEST_KEY <= len(key) <= 1000:
-        raise UsageError(f"mqtt.command_key_file: {file}: a key has {_SHORTEST_KEY} to 1000 characters")
+    if key is not None and not _MIN_KEY <= len(key) <= 1000:
+        raise UsageError(f"mqtt.command_key_file: {file}: a key has {_MIN_KEY} to 1000 characters")
     return key
 
 

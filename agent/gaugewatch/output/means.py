@@ -12,7 +12,7 @@ from gaugewatch.errors import UsageError
 from gaugewatch.output.cells import About, Cell
 from gaugewatch.output.sheet import as_text, time_cell
 
-_MOST_OPEN = 2000  # bins; the rows of several ports are stored a little out of order
+_MAX_OPEN = 2000  # bins; the rows of several ports are stored a little out of order
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,8 +60,8 @@ class Means:
         start = time - time % self._width
         if any(self._latest.get(cell.name, start) > start for cell in cells):
             self.finish()
-        elif len(self._bins) > _MOST_OPEN:
-            self._write(list(self._bins)[: _MOST_OPEN // 2])
+        elif len(self._bins) > _MAX_OPEN:
+            self._write(list(self._bins)[: _MAX_OPEN // 2])
         sums = self._bins.setdefault(start, {})
         for cell in cells:
             self._latest[cell.name] = start

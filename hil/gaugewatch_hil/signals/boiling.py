@@ -19,7 +19,7 @@ RATE = 100_000
 BLOCK = 512
 ONSET = 160
 FLOW = 600.0  # counts RMS
-FIRST_BUBBLES, MOST_BUBBLES = 0.5, 500.0  # a block
+FIRST_BUBBLES, MAX_BUBBLES = 0.5, 500.0  # a block
 DEVELOPED = 4.0  # the RMS of developed boiling over that of the flow
 KNOCK_EVERY = 1000  # blocks, on average
 
@@ -69,10 +69,10 @@ def record(seed: int, blocks: int = 500, onset: int | None = ONSET, growth: floa
     if onset is not None:
         drawn = rng.uniform(8, 25)
         age = (block_of - onset) / (growth or drawn)
-        rate = (age >= 0) * MOST_BUBBLES / (1 + MOST_BUBBLES / FIRST_BUBBLES * np.exp(-np.maximum(age, 0)))
+        rate = (age >= 0) * MAX_BUBBLES / (1 + MAX_BUBBLES / FIRST_BUBBLES * np.exp(-np.maximum(age, 0)))
         instants = np.repeat(np.arange(count), rng.poisson(rate / BLOCK))
         strengths = rng.lognormal(-0.25, 0.5, len(instants))  # their mean square is 1
-        pulses = np.bincount(instants, strengths, count) * DEVELOPED * FLOW * np.sqrt(BLOCK / MOST_BUBBLES)
+        pulses = np.bincount(instants, strengths, count) * DEVELOPED * FLOW * np.sqrt(BLOCK / MAX_BUBBLES)
         sound += signal.lfilter(_ringing(rng, 8000, 40_000, 1e-4), [1], pulses)
     counts = np.clip(np.round(sound), -32768, 32767).astype("<i2")
     return Recording(counts.reshape(blocks, BLOCK), [int(start) // BLOCK for start in starts])

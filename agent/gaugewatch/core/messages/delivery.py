@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 BEFORE_ALL = -(1 << 62)
 _FIRST_RETRY = 2 * SECOND
-_LONGEST_RETRY = 300 * SECOND
+_MAX_RETRY = 300 * SECOND
 _READ_BACK_TIMEOUT = 10 * SECOND
 _DISCONNECTS_TO_BLOCK = 3
 # For the answer to a publish. An answer that comes after all shows a slow link, and lengthens the wait.
@@ -237,4 +237,4 @@ class Delivery:
         elif self._retry_at is not None and now >= self._retry_at:
             self.more = True
             self._cursor, self._retry_at, self._blocked_channels = BEFORE_ALL, None, []
-            self._retry_wait = min(2 * self._retry_wait, _LONGEST_RETRY)
+            self._retry_wait = min(2 * self._retry_wait, _MAX_RETRY)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _VOID = {"RMC": (2, "V"), "GLL": (6, "V"), "GGA": (6, "0"), "MWV": (5, "V"), "ROT": (2, "V")}
 _POSITIONS = {"RMC": (3, 5), "GLL": (1, 3), "GGA": (2, 4)}
 # More fields than any version has mean that two sentences ran together.
-_MOST_FIELDS = {"RMC": 13, "GLL": 7, "GGA": 14, "MWV": 5, "MTW": 2, "DPT": 3, "HDT": 2, "ROT": 2}
+_MAX_FIELDS = {"RMC": 13, "GLL": 7, "GGA": 14, "MWV": 5, "MTW": 2, "DPT": 3, "HDT": 2, "ROT": 2}
 _USUAL = (
     ("depth", "DPT", 1, None),
     ("water_temperature", "MTW", 1, None),
@@ -129,7 +129,7 @@ class Nmea(LineProtocol):
         elif address in self._checked or not ends_line:
             raise ValueError("a sentence was cut short")
         kind = address if address[:1] == "P" else address[2:]  # a maker's own sentences have no talker
-        if len(body.rstrip(",").split(",")) - 1 > _MOST_FIELDS.get(kind, len(cells)):
+        if len(body.rstrip(",").split(",")) - 1 > _MAX_FIELDS.get(kind, len(cells)):
             raise ValueError("two sentences ran together")
         return kind, cells
 

@@ -18,7 +18,7 @@ MAX_NAMES = 512
 # A reply up to so many time-outs late is not taken for the answer to another request.
 _MAX_LATE_TIMEOUTS = 5
 # A device that missed a request soon after a reply gets a pause: this share of the cycle at first, within these limits.
-_PAUSES_SHARE, _SHORTEST_PAUSE, _FIRST_PAUSE, _LONGEST_PAUSE = 0.7, 20_000, 100_000, 2 * SECOND
+_PAUSES_SHARE, _MIN_PAUSE, _FIRST_PAUSE, _MAX_PAUSE = 0.7, 20_000, 100_000, 2 * SECOND
 _RECENT = 20  # requests; if one is missed again within so many, the pause is too short
 _CYCLES_TO_CLEAR_OVERRUN = 10  # cycles, after which an overrun is over
 
@@ -119,8 +119,8 @@ class Polled(Protocol):
 
     def _lengthen_pause(self) -> None:
         """A request soon after a reply got no answer, and its repetition did."""
-        first = min(max(int(_PAUSES_SHARE * self.every) // self.requests, _SHORTEST_PAUSE), _FIRST_PAUSE)
-        longer = min(2 * self.reply_pause, _LONGEST_PAUSE) if self._answered < _RECENT else 0
+        first = min(max(int(_PAUSES_SHARE * self.every) // self.requests, _MIN_PAUSE), _FIRST_PAUSE)
+        longer = min(2 * self.reply_pause, _MAX_PAUSE) if self._answered < _RECENT else 0
         self._answered = 0
         if max(first, longer) > self.reply_pause:
             self.reply_pause = max(first, longer)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from gaugewatch.core.protocols.polled import Steps
 
 SENTINELS = (-9999, -9992, -9991, -9990)
-_LONGEST_REPLY = 81
+_MAX_REPLY = 81
 
 
 def crc_text(text: str) -> str:
@@ -93,7 +93,7 @@ class Sdi12(Polled):
                     return parse(line)
             return None
 
-        reply = yield from self.ask(request, match, _LONGEST_REPLY)
+        reply = yield from self.ask(request, match, _MAX_REPLY)
         if reply is None:
             self.reject("sensor %s, %s!: %s" % (sensor.address, command, self.why_unanswered(request, match)))
         return reply

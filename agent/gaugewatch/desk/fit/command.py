@@ -17,7 +17,7 @@ from gaugewatch.output.wording import printable
 if TYPE_CHECKING:
     from gaugewatch.desk.fit.study import Study
 
-_MOST_SPLITS = 11  # a period is a column of the report
+_MAX_SPLITS = 11  # a period is a column of the report
 _OWN_MODEL = ("products", "indicator", "select", "by", "alpha", "ridge", "components", "gls", "rho")
 
 
@@ -72,7 +72,7 @@ def _check_flags(args: argparse.Namespace) -> None:
         "--alpha must be between 0 and 1": args.alpha is not None and not 0 < args.alpha < 1,
         "--rho must be between -1 and 1": args.rho is not None and not -1 < args.rho < 1,
         "--components must be 1 or more": args.components is not None and args.components < 1,
-        f"--split may be given {_MOST_SPLITS} times at most": len(args.split or ()) > _MOST_SPLITS,
+        f"--split may be given {_MAX_SPLITS} times at most": len(args.split or ()) > _MAX_SPLITS,
     }
     for problem, found in problems.items():
         if found:

@@ -20,7 +20,7 @@ _OF_TIME = {SEASON: re.compile(r"\b(sin|cos)_year\s*\("), DECAY: re.compile(r"\b
 _QUOTED = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`""")
 LAGS = (1, 5, 20)  # a weak correlation is lost among many lags, and a slow one under fresh noise is missed by few
 ROWS_PER_LAG = 5  # with fewer, the Ljung-Box statistic is no longer chi-squared
-FEWEST_INDEPENDENT = 30  # readings; with fewer, an estimated rho is too low and too uncertain to count as known
+MIN_INDEPENDENT = 30  # readings; with fewer, an estimated rho is too low and too uncertain to count as known
 
 
 class FTest(NamedTuple):
@@ -110,7 +110,7 @@ def breusch_pagan(errors: np.ndarray, explaining: np.ndarray) -> float:
 def has_few_independent(fit: Regression) -> bool:
     """The errors wander so slowly that the readings are worth few independent ones: n (1 - rho) / (1 + rho)."""
     rho = fit.method.rho or 0
-    return rho > 0 and len(fit.y) * (1 - rho) / (1 + rho) < FEWEST_INDEPENDENT
+    return rho > 0 and len(fit.y) * (1 - rho) / (1 + rho) < MIN_INDEPENDENT
 
 
 def doubts(fit: Regression, selected: bool) -> list[str]:

@@ -17,7 +17,7 @@ from gaugewatch.desk.fit.study import CONFIDENCE, Study
 
 RESTARTS = 8
 # The criteria allow 5.5 spreads, so 2.4 sigma. Sound responses wander by up to 2 sigma in the years after a fit.
-LEAST_SPREAD = 0.44
+MIN_SPREAD = 0.44
 
 
 def _short(number: float) -> float:
@@ -46,7 +46,7 @@ def _limits(study: Study) -> dict[str, Any]:
         step = max(step, 7 * DAY)
     elif len(later := study.validation):  # a short history has not seen all that is normal: ask its last rows
         wander = rms(_running_mean(later / fit.scatter, fit.times[-len(later) :], step))
-    spread = max(LEAST_SPREAD, 0.22 * np.abs(_running_mean(z, fit.times, step)).max(), min(wander, 1))
+    spread = max(MIN_SPREAD, 0.22 * np.abs(_running_mean(z, fit.times, step)).max(), min(wander, 1))
     limit = np.clip(1.2 * np.abs(z).max(), 5, 8)
     return {"response_step": step, "limit": round(float(limit), 2), "spread": round(float(spread), 3)}
 

@@ -17,7 +17,7 @@ from gaugewatch.desk.fit.selection import validate
 
 DEPTHS = (0.5, 1, 2, 4, 8)  # metres. The daily cycle barely reaches the first, so hourly inputs act like daily means.
 RIDGES = (0.003, 0.0003, 0.0)  # the search starts with the first
-MOST_TERMS = 18  # what a small logger has heap for
+MAX_TERMS = 18  # what a small logger has heap for
 ROWS_PER_TERM = 6
 MIN_GAIN = 0.03  # the share by which a change must lower the validation error
 MIN_DEVIANCE_DROP = 16  # in twice the log likelihood: as much as one term with t = 4
@@ -74,11 +74,11 @@ def choose(
     """From the usual terms and a slight ridge, make one change at a time for as long as one clearly predicts better.
 
     Clearly means by MIN_GAIN, and by more than 1.5 standard errors over the stretches of validation; any gain will do
-    where the likelihood also rises by MIN_DEVIANCE_DROP. A search that takes every small gain fits the validation years, and
-    then predicts worse than the usual terms do. The time scale of a creep or a decay goes by likelihood, since the
-    early stretches are too short to tell it.
+    where the likelihood also rises by MIN_DEVIANCE_DROP. A search that takes every small gain fits the validation
+    years, and then predicts worse than the usual terms do. The time scale of a creep or a decay goes by likelihood,
+    since the early stretches are too short to tell it.
     """
-    most = max(min(MOST_TERMS, len(y) // ROWS_PER_TERM), len(groups[0].terms))
+    most = max(min(MAX_TERMS, len(y) // ROWS_PER_TERM), len(groups[0].terms))
 
     def terms(chosen: frozenset[int]) -> list[str]:
         return [term for group in sorted(chosen) for term in groups[group].terms]

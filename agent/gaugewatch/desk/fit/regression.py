@@ -13,7 +13,7 @@ from scipy import linalg, optimize, special
 
 from gaugewatch.desk.fit.history import usual_step
 
-MOST_RHO = 0.995
+MAX_RHO = 0.995
 
 
 @dataclass(frozen=True)
@@ -194,7 +194,7 @@ def max_likelihood_rho(x: np.ndarray, y: np.ndarray, times: np.ndarray) -> float
         spread = Regression(x, y, times, Method(rho=rho)).sigma
         return len(y) * np.log(spread) + np.log(1 - _carried(times, rho) ** 2).sum() / 2
 
-    grid = MOST_RHO * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 15))
+    grid = MAX_RHO * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 15))
     best = int(np.argmin([cost(rho) for rho in grid]))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     return float(optimize.minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 1e-4}).x)

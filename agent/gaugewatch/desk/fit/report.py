@@ -11,9 +11,9 @@ from gaugewatch.desk.fit.regression import correlogram, rms
 from gaugewatch.desk.fit.study import CONFIDENCE, Study
 from gaugewatch.desk.pages.page import BLUE, GREY, INK, NARROW, ORANGE, RED, Page, legend_above, time_axis
 
-MOST_VECTOR_POINTS = 2000  # more are drawn as pixels, which keeps the file small
-MOST_INFLUENCES = 8
-_MOST_FINDINGS, _OPEN_PLOTS, _MOST_PLOTS = 8, 4, 100  # of an overview
+MAX_VECTOR_POINTS = 2000  # more are drawn as pixels, which keeps the file small
+MAX_INFLUENCES = 8
+_MAX_FINDINGS, _OPEN_PLOTS, _MAX_PLOTS = 8, 4, 100  # of an overview
 
 
 def influences(study: Study) -> dict[str, np.ndarray]:
@@ -28,7 +28,7 @@ def influences(study: Study) -> dict[str, np.ndarray]:
 
 class _Plots:
     def __init__(self, study: Study, always_pixels: bool = False) -> None:
-        self._most = 0 if always_pixels else MOST_VECTOR_POINTS
+        self._most = 0 if always_pixels else MAX_VECTOR_POINTS
         history = self.history = study.history
         self.study, self.fit = study, study.fit
         self.rows = history.times >= self.fit.times[0]
@@ -74,11 +74,11 @@ class _Plots:
         residuals, count = self.fit.residuals, len(self.fit.y)
         quantiles = special.ndtri((np.arange(count) + 0.5) / count)
         normal.plot(quantiles[[0, -1]], quantiles[[0, -1]] * self.fit.scatter, color=GREY)
-        normal.plot(quantiles, np.sort(residuals), ".", markersize=3, color=INK, rasterized=count > MOST_VECTOR_POINTS)
+        normal.plot(quantiles, np.sort(residuals), ".", markersize=3, color=INK, rasterized=count > MAX_VECTOR_POINTS)
         normal.set(title="Normal plot", xlabel="normal quantile", ylabel="residual" + self.unit)
         spread.axhline(0, color=GREY)
         spread.plot(
-            self.fit.y - residuals, residuals, ".", markersize=3, color=INK, rasterized=count > MOST_VECTOR_POINTS
+            self.fit.y - residuals, residuals, ".", markersize=3, color=INK, rasterized=count > MAX_VECTOR_POINTS
         )
         spread.set(title="Residual against expected", xlabel="expected" + self.unit)
         lags = np.arange(min(40, count // 2) + 1)
@@ -131,7 +131,7 @@ def write(path: str, study: Study, file: str) -> None:
     spreads = {name: part[study.fitted].std() for name, part in parts.items()} | {"residual": rms(study.fit.residuals)}
     shares = [[name, f"{spread:.3g}", f"{spread / sum(spreads.values()):.0%}"] for name, spread in spreads.items()]
     page.table([["Influence", "Standard deviation" + plots.unit, "Share of their sum"], *shares])
-    shown = dict(list(parts.items())[:MOST_INFLUENCES])
+    shown = dict(list(parts.items())[:MAX_INFLUENCES])
     caption = "What each influence adds to the mean, on one scale. Influences that move together can offset each other."
     with page.figure(0.4 + 1.15 * len(shown), "Share of each influence", caption) as figure:
         plots.shares(figure, shown)
@@ -189,8 +189,8 @@ def write_overview(path: str, outcomes: list[several.Outcome], file: str) -> Non
     page, ranked = Page(f"Models of {len(outcomes)} instruments"), several.worst_first(outcomes)
     findings = [f"{outcome.target}: {remark}." for outcome in ranked if (remark := several.remark(outcome))]
     headline = f"{sum(bool(outcome.study) for outcome in outcomes)} of {len(outcomes)} were fitted to {file}"
-    more = [f"{len(findings) - _MOST_FINDINGS} more have a remark in the table."] * (len(findings) > _MOST_FINDINGS)
-    page.verdict(headline, findings[:_MOST_FINDINGS], more, "warning" if findings else "sound")
+    more = [f"{len(findings) - _MAX_FINDINGS} more have a remark in the table."] * (len(findings) > _MAX_FINDINGS)
+    page.verdict(headline, findings[:_MAX_FINDINGS], more, "warning" if findings else "sound")
     page.heading("Overview, the worst first")
     page.table(several.overview(outcomes), wraps=True)
     page.text(
@@ -202,7 +202,7 @@ def write_overview(path: str, outcomes: list[several.Outcome], file: str) -> Non
     if studies:
         page.heading("Measured against expected")
         _draw_each(page, studies[:_OPEN_PLOTS])
-    if further := studies[_OPEN_PLOTS:_MOST_PLOTS]:
+    if further := studies[_OPEN_PLOTS:_MAX_PLOTS]:
         with page.folded(f"{len(further)} more instruments"):
             _draw_each(page, further)
     page.write(path)

@@ -25,7 +25,7 @@ from gaugewatch.desk.flash.linker import ON_DEMAND
 if TYPE_CHECKING:
     from gaugewatch.core.settings import HeapNeeds, Method, Settings
 
-FEWEST_CHANNELS = 1  # if the config names none
+MIN_CHANNELS = 1  # if the config names none
 TLS = 40_000
 _NAMES = 2500  # that the pages add, and that stay
 _SHELL = 6500  # the objects of the outbox, the publisher and the like
@@ -213,7 +213,7 @@ class Estimate:
         code = len(files[_MAIN]) + sum(_part(files, "_" + name) for name in _usual_parts(settings, files, native))
         code += native * len(files["gaugewatch_rp2040.mpy"])
         self.parts = {"code": int(code * _heap_per_code_byte(word)), **overheads}
-        others = max(0, FEWEST_CHANNELS - self.named) * self.takes_others
+        others = max(0, MIN_CHANNELS - self.named) * self.takes_others
         self._fixed = self.parts["code"] + fixed
         channels = f"{self.named + others} channel{'s' * (self.named + others != 1)}"
         self.parts[channels + " and the models" * bool(settings["models"])] = self.need(others) - sum(

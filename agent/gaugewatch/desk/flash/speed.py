@@ -19,7 +19,7 @@ _PER_LEARNED_MODEL = 60.0
 _NATIVE_BANK = 0.4
 _NATIVE_MEDIAN, _PLAIN_MEDIAN, _USUAL_WIDTH = 0.45, 16.0, 13  # the first grows with the square of the width
 _ROWS = 48
-_MOST_ROWS = 12.0  # a second: with more, an erase of the flash no longer fits between two
+_MAX_ROWS = 12.0  # a second: with more, an erase of the flash no longer fits between two
 _SHARE = 0.7  # of the time: events, statuses and checkpoints need the rest
 
 
@@ -56,4 +56,4 @@ def _milliseconds(settings: "Settings", others: int, native: bool) -> float:
 @interpreted
 def rows_a_second(settings: "Settings", others: int, native: bool) -> float:
     """With so many channels beside those that the config names."""
-    return min(_SHARE * 1000 / _milliseconds(settings, others, native), _MOST_ROWS)
+    return min(_SHARE * 1000 / _milliseconds(settings, others, native), _MAX_ROWS)

@@ -5,7 +5,7 @@ import ast
 from gaugewatch.desk.flash.syntax import walk
 
 FILE = "gaugewatch.txt"
-_SHORTEST = 11  # characters; a shorter text costs little more than the call that would fetch it
+_MIN_LENGTH = 11  # characters; a shorter text costs little more than the call that would fetch it
 _READER = f"""
 def text_at(place):
     with %s({FILE!r}, "rb") as file:
@@ -16,7 +16,7 @@ def text_at(place):
 
 def _is_message(text: object) -> bool:
     """Lists of words begin with a blank, and sets of characters have no letters. Both are needed too often."""
-    if not isinstance(text, str) or len(text) < _SHORTEST or text.upper() == text:
+    if not isinstance(text, str) or len(text) < _MIN_LENGTH or text.upper() == text:
         return False
     return " " in text and text[0] != " " and "\n" not in text
 

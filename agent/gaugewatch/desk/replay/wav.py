@@ -9,8 +9,8 @@ import numpy as np
 from gaugewatch.errors import UsageError
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_MOST_CHUNKS = 1000
-_MOST_FRAME_BYTES = 1024
+_MAX_CHUNKS = 1000
+_MAX_FRAME_BYTES = 1024
 _UNKNOWN_LENGTHS = (0, 0x7FFFFFFF, 0x7FFFF000, 0xFFFFFFFF)  # left by a recorder that was stopped, by pipes and by RF64
 
 
@@ -27,7 +27,7 @@ class Wav:
         self._length = self._find_data()
 
     def _find_data(self) -> int | None:
-        for _ in range(_MOST_CHUNKS):
+        for _ in range(_MAX_CHUNKS):
             head = self._file.read(8)
             if len(head) < 8:
                 break
@@ -47,7 +47,7 @@ class Wav:
         if kind not in (_PCM, _FLOAT):
             raise UsageError(f"{self._path}: compressed WAV (format {kind}); save it as PCM or floating point")
         width = frame // channels if channels and not frame % channels else 0
-        if not rate or width not in ((1, 2, 3, 4) if kind == _PCM else (4, 8)) or frame > _MOST_FRAME_BYTES:
+        if not rate or width not in ((1, 2, 3, 4) if kind == _PCM else (4, 8)) or frame > _MAX_FRAME_BYTES:
             raise UsageError(f"{self._path}: unusable WAV format: {channels} channels of {bits} bits at {rate} Hz")
         self._kind, self.channels, self.rate, self._width = kind, channels, rate, width
 

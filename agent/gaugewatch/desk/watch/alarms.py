@@ -14,7 +14,7 @@ from gaugewatch.output.live.overview import MAX_DEVICES
 
 ALARM = len(SEVERITIES) - 1
 _LASTING = [kind for kind in KINDS if kind not in MOMENTARY]
-_MOST_CONDITIONS = 2 * MAX_CHANNELS * len(_LASTING)  # of one device
+_MAX_CONDITIONS = 2 * MAX_CHANNELS * len(_LASTING)  # of one device
 # Seconds for which an event is awaited that the status implies: a logger commits only every ten.
 _EVENT_WAIT, _FIRST_STATUS_WAIT = 20, 2
 _STATUSES_MISSED, _SLACK = 3, 60  # and seconds more, until a device without a last will counts as offline
@@ -53,7 +53,7 @@ class _Device:
         self._has_reported_standing = False
 
     def condition(self, key: Key) -> Condition:
-        if key not in self.conditions and len(self.conditions) < _MOST_CONDITIONS:
+        if key not in self.conditions and len(self.conditions) < _MAX_CONDITIONS:
             self.conditions[key] = Condition(self.name)
         return self.conditions.get(key) or Condition(self.name)
 

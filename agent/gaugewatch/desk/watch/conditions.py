@@ -8,8 +8,8 @@ from gaugewatch.core.messages.events import SEVERITIES
 NOTHING = -1  # as a rank
 _SETTLE = 1  # seconds, in which an end joins the sentence of its beginning
 # A condition that keeps coming back is told of at once three times, and then ever more rarely.
-_UNDELAYED_RECURRENCES, _FIRST_HOLD, _LONGEST_HOLD = 3, 60, 3600
-FORGET_AFTER = 2 * _LONGEST_HOLD
+_UNDELAYED_RECURRENCES, _FIRST_HOLD, _MAX_HOLD = 3, 60, 3600
+FORGET_AFTER = 2 * _MAX_HOLD
 
 
 class Notice(NamedTuple):
@@ -77,7 +77,7 @@ class Condition:
         return None
 
     def _schedule(self, now: float) -> None:
-        if now - self.changed_at > _LONGEST_HOLD:
+        if now - self.changed_at > _MAX_HOLD:
             self._recurrences, self._worst_notified = 0, NOTHING
         due_at = max(now + _SETTLE, 0 if self._peak > self._worst_notified else self._held_until)
         self.due_at, self.changed_at = min(self.due_at or due_at, due_at), now
@@ -86,5 +86,5 @@ class Condition:
         self._recurrences, self._worst_notified = self._recurrences + 1, max(self._worst_notified, rank)
         if self._recurrences > _UNDELAYED_RECURRENCES:
             self._held_until = now + min(
-                _FIRST_HOLD << min(self._recurrences - _UNDELAYED_RECURRENCES - 1, 10), _LONGEST_HOLD
+                _FIRST_HOLD << min(self._recurrences - _UNDELAYED_RECURRENCES - 1, 10), _MAX_HOLD
             )

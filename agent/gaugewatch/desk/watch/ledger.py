@@ -13,7 +13,7 @@ Span = tuple[int, int]  # first and last
 class Stream:
     """The numbers seen, as runs, so that an unbroken stream takes the same memory for ever.
 
-    Every number above `floor` and up to `top` should have come. Those up to `floor` were sent before the collector started:
+    Every number above `floor` and up to `top` should have come. Those up to `floor` predate the collector:
     they are taken if they come, and not missed if they do not.
     """
 

@@ -15,10 +15,10 @@ from gaugewatch.desk.watch.conditions import NOTHING, Notice
 from gaugewatch.errors import UsageError, require
 from gaugewatch.links.broker import secret
 
-_QUIET, _LONGEST_GATHERING = 2, 20  # seconds: what comes in one rush goes into one message
+_QUIET, _MAX_GATHERING = 2, 20  # seconds: what comes in one rush goes into one message
 _BURST, _SPACING = 10, 60  # so many messages may follow each other at once, and then one in so many seconds
-_FIRST_RETRY, _LONGEST_RETRY = 2, 300
-_MOST_LINES, _MOST_KEPT = 20, 5000
+_FIRST_RETRY, _MAX_RETRY = 2, 300
+_MAX_LINES, _MAX_KEPT = 20, 5000
 _NAMES = {NOTHING: "cleared", **dict(enumerate(SEVERITIES))}
 _TYPES = {NOTHING: "success", 0: "info", 1: "warning", 2: "failure"}
 
@@ -42,7 +42,7 @@ def compose(notices: list[Notice], forgotten: Counter[int]) -> tuple[str, str, i
     devices = list(dict.fromkeys(notice.device for notice in notices))
     where = devices[0] if len(devices) == 1 else f"{len(devices)} devices"
     what = _NAMES[notices[0].rank] if counts.total() == 1 else _counted(counts)
-    shown = sorted(sorted(range(len(notices)), key=lambda place: -notices[place].rank)[:_MOST_LINES])
+    shown = sorted(sorted(range(len(notices)), key=lambda place: -notices[place].rank)[:_MAX_LINES])
     lines = [notices[place].text for place in shown]
     if rest := counts - Counter(notices[place].rank for place in shown):
         lines.append(f"And {rest.total()} more: {_counted(rest)}.")
@@ -75,7 +75,7 @@ class Sender(threading.Thread):
         with self._changed:
             self._last_at = time.monotonic()
             self._first_at = self._first_at if self._waiting else self._last_at
-            free = max(0, _MOST_KEPT - len(self._waiting))
+            free = max(0, _MAX_KEPT - len(self._waiting))
             self._waiting += notices[:free]
             self._forgotten.update(notice.rank for notice in notices[free:])
             self._changed.notify()
@@ -101,7 +101,7 @@ class Sender(threading.Thread):
                 return
 
     def _delay(self) -> float:
-        gathered_at = min(self._last_at + _QUIET, self._first_at + _LONGEST_GATHERING)
+        gathered_at = min(self._last_at + _QUIET, self._first_at + _MAX_GATHERING)
         return max(gathered_at, self._allowed_at) - time.monotonic() if self._waiting else 3600
 
     def _send(self, notices: list[Notice], forgotten: Counter[int]) -> None:
@@ -115,7 +115,7 @@ class Sender(threading.Thread):
                 self._slot = max(self._slot, now - _BURST * _SPACING) + _SPACING
                 self._first_at, self._allowed_at = now, self._slot + _SPACING
             else:
-                self._allowed_at = now + min(_FIRST_RETRY << min(self._failures, 10), _LONGEST_RETRY)
+                self._allowed_at = now + min(_FIRST_RETRY << min(self._failures, 10), _MAX_RETRY)
         if bool(self._failures) == sent:
             self._say(f"{self.name} takes notifications again" if sent else f"{self.name} has failed; trying again")
         self._failures = 0 if sent else self._failures + 1

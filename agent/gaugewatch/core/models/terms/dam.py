@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 YEAR = 36_525 * DAY // 100
-_MOST_BINS = 30
+_MAX_BINS = 30
 
 
 def unpack(text: str) -> "array[float]":
@@ -172,7 +172,7 @@ class Mean(Memory):
     """The mean over the last `days` (5.4), from at most 31 bins of time; the oldest counts in part. O(bins)."""
 
     def __init__(self, days: float) -> None:
-        self._bins = int(days) if days == int(days) and 7 <= days <= _MOST_BINS else 24
+        self._bins = int(days) if days == int(days) and 7 <= days <= _MAX_BINS else 24
         self._width = int(days * 86_400) * SECOND // self._bins
         super().__init__(self._bins + 1, days)
 

@@ -21,7 +21,7 @@ SIZES = (32, 64, 128, 256, 512, 1024, 2048, 4096, 8192)
 _HEADER = "<HII"  # after the sync word: samples in the block, samples a second, block counter
 _SAMPLES_AT = 14
 _WRAP = 1 << 32
-_LONGEST_WRAP = 1 << 20  # lost blocks that a counter may go round in
+_MAX_WRAP = 1 << 20  # lost blocks that a counter may go round in
 
 
 def frame(counter: int, rate: int, samples: bytes) -> bytes:
@@ -81,7 +81,7 @@ class Blocks(Protocol):
         """Follow the instrument's counter. False for a block that came twice."""
         damaged, self._damaged = self._damaged, 0
         step = (counter - (self._counter or 0)) % _WRAP
-        if self._counter is None or counter < step > _LONGEST_WRAP:  # it went back: the instrument has started anew
+        if self._counter is None or counter < step > _MAX_WRAP:  # it went back: the instrument has started anew
             self._counter = counter
         elif step == 0:
             self.reject("block %d came twice" % counter)

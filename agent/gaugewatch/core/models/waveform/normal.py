@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
 
 _MEAN, _VARIANCE = FEATURES.index("mean"), FEATURES.index("variance")
-_MOST_KEPT = 200  # blocks; a longer learning phase is sampled evenly
+_MAX_KEPT = 200  # blocks; a longer learning phase is sampled evenly
 
 
 def _log(value: float) -> float:
@@ -48,8 +48,8 @@ class Normal:
         self.spreads: list[float] = []
         self.seen = 0
         self._learn, self._first = learn, learn // 5
-        self._stride = (learn - self._first - 1) // _MOST_KEPT + 1
-        self._kept = [Ring(min(learn, _MOST_KEPT), floats=True) for _ in FEATURES]
+        self._stride = (learn - self._first - 1) // _MAX_KEPT + 1
+        self._kept = [Ring(min(learn, _MAX_KEPT), floats=True) for _ in FEATURES]
 
     def learn(self, features: "list[float]") -> "Iterable[list[float]]":
         """Take a normal block. With the last one, give the scores of those that were kept, oldest first."""

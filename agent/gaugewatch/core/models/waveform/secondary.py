@@ -11,7 +11,7 @@ from gaugewatch.core.models.forecast.bank import MIN_POINTS
 from gaugewatch.core.numeric.linalg import Moments
 
 _SIGNIFICANT = 3.0  # standard errors; at 2.7, the false warnings on simulated flow noise doubled
-_LEAST_SCATTER = 0.2  # spreads. Smoothed noise of one spread has 0.35; below this, negligible changes would count
+_MIN_SCATTER = 0.2  # spreads. Smoothed noise of one spread has 0.35; below this, negligible changes would count
 
 
 def scatter(series: "list[float]") -> float:
@@ -37,7 +37,7 @@ class ScatterTest:
     def learn(self, columns: "list[list[float]]") -> None:
         for name, series in zip(self._names, columns):
             if len(series) >= MIN_POINTS:
-                self.learned[name] = [max(scatter(series), _LEAST_SCATTER), len(series)]
+                self.learned[name] = [max(scatter(series), _MIN_SCATTER), len(series)]
 
     def adopt(self, learned: "dict[str, list[float]]") -> None:
         self.learned = {name: learned[name] for name in self._names if name in learned}

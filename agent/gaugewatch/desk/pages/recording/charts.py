@@ -12,8 +12,8 @@ from gaugewatch.desk.pages.recording.spectrum import Estimate, in_its_unit
 _FRAME = "display:block;overflow:visible;height:110px;width:calc(100% - 44px);margin:8px 10px 32px 34px;font-size:10px"
 _GRID = "#dde2e7"
 _UNITS = 1000  # across and up the plot, which paths give in whole numbers
-_MOST_SIGMAS = 4
-_MOST_DIGITS = 15  # that fit below the narrowest plot
+_MAX_SIGMAS = 4
+_MAX_DIGITS = 15  # that fit below the narrowest plot
 _DEPTH = 1.2  # decades below the readings' lowest amplitude, down to which the filtered value is followed
 
 Span = tuple[float, float]
@@ -54,7 +54,7 @@ def _round_numbers(low: float, high: float) -> dict[float, str]:
     decade = 10 ** np.floor(np.log10((high - low) / 3))
     step = next(decade * factor for factor in (1, 1.5, 2, 3, 4, 5, 6, 8, 10, 15) if decade * factor * 3 > high - low)
     names = {n * step: f"{n * step:.10g}" for n in range(int(np.ceil(low / step)), int(np.floor(high / step)) + 1)}
-    return dict(list(names.items())[:: 2 if sum(map(len, names.values())) > _MOST_DIGITS else 1])
+    return dict(list(names.items())[:: 2 if sum(map(len, names.values())) > _MAX_DIGITS else 1])
 
 
 def _decades(span: Span, most: int) -> dict[float, str]:
@@ -69,9 +69,9 @@ def residuals(found: Residuals) -> str:
     expected, standardised = found.points[:, 0], found.points[:, 1] / found.sigma
     margin = max(0.03 * np.ptp(expected), 1e-6 * abs(expected).max()) or 1.0
     span = (expected.min() - margin, expected.max() + margin)
-    chart = _Chart(span, (-_MOST_SIGMAS, _MOST_SIGMAS), "expected")
-    chart.scale(_round_numbers(*span), {sigmas: str(sigmas) for sigmas in range(-_MOST_SIGMAS, _MOST_SIGMAS + 1, 2)})
-    beyond = abs(standardised) > _MOST_SIGMAS
+    chart = _Chart(span, (-_MAX_SIGMAS, _MAX_SIGMAS), "expected")
+    chart.scale(_round_numbers(*span), {sigmas: str(sigmas) for sigmas in range(-_MAX_SIGMAS, _MAX_SIGMAS + 1, 2)})
+    beyond = abs(standardised) > _MAX_SIGMAS
     chart.draw(np.array(span), np.zeros(2), GREY, 1)
     chart.draw(expected[~beyond], standardised[~beyond], BLUE, 2.5, dots=True, more='opacity="0.7"')
     chart.draw(expected[beyond], standardised[beyond], RED, 4, dots=True)

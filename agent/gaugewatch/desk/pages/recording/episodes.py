@@ -12,11 +12,11 @@ from gaugewatch.desk.pages.recording.trace import Trace
 from gaugewatch.output.cells import Cell
 from gaugewatch.output.period import Period
 
-MOST_OF_A_KIND = 200  # so that one kind cannot crowd out another
-_MOST_OF_A_CHANNEL = 20  # of one kind, for the same reason
+MAX_PER_KIND = 200  # so that one kind cannot crowd out another
+_MAX_PER_CHANNEL = 20  # of one kind, for the same reason
 _CLOSE_UP_STEPS = 400
 _MARGIN = 40  # readings before the onset and after the end, at least
-_LONGEST = 4  # a close-up ends after so many times the readings that it took to find the fault
+_MAX_CLOSE_UP_FACTOR = 4  # a close-up ends after so many times the readings that it took to find the fault
 _LATEST = 10  # flagged readings, whose mean says where it stands
 _MILLISECOND = 1000  # to which events round their times
 
@@ -61,7 +61,7 @@ class Episode:
             self.onset = min([self.onset, *(time for _, _, time in equal)])
         lead = sum(time >= self.onset for _, _, time in past if time <= past[-1][2]) if self.onset < self.raised else 1
         self._after_end = max(_MARGIN, lead // 2)
-        self._left = max(_LONGEST * lead, 10 * _MARGIN)
+        self._left = max(_MAX_CLOSE_UP_FACTOR * lead, 10 * _MARGIN)
         self.close_up = Trace(_CLOSE_UP_STEPS)
         for entry in list(past)[-lead - max(2 * _MARGIN, lead) : -1]:
             self.close_up.add(*entry)
@@ -142,7 +142,7 @@ class Episodes:
         key = (episode.channel, episode.kind)
         self.counts[key] += 1
         own = [other for other in self._kept if (other.channel, other.kind) == key]
-        if len(own) >= _MOST_OF_A_CHANNEL or (own and self._kinds[episode.kind] >= MOST_OF_A_KIND):
+        if len(own) >= _MAX_PER_CHANNEL or (own and self._kinds[episode.kind] >= MAX_PER_KIND):
             self._drop(min(own, key=lambda e: (e.rank, (e.ended or e.raised) - e.raised)))
         self._kept.append(episode)
         self._kinds[episode.kind] += 1

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from gaugewatch.core.records import Coverage
 
 _STEPS = 500  # of a channel's whole trace: about the pixels of its plot
-_LONGEST_PAST, _ALL_PASTS = 4000, 200_000  # readings of a channel that a close-up can go back, and of all together
+_MAX_PAST, _ALL_PASTS = 4000, 200_000  # readings of a channel that a close-up can go back, and of all together
 _IN_THE_VERDICT, _OPEN_CLOSE_UPS, _CLOSE_UPS, _MAX_WHOLE_TRACES = 6, 4, 30, 12
 _LISTED = 12  # names
 _ABOUT_RESIDUALS = (
@@ -82,7 +82,7 @@ class Report:
                 self._beside_a_spike[cell.name].add(self.rows)
             if cell.name not in self._traces:
                 self._traces[cell.name] = Trace(_STEPS)
-                self._pasts[cell.name] = deque(maxlen=min(_LONGEST_PAST, _ALL_PASTS // len(cells)))
+                self._pasts[cell.name] = deque(maxlen=min(_MAX_PAST, _ALL_PASTS // len(cells)))
             trace, past = self._traces[cell.name], self._pasts[cell.name]
             trace.add(cell, self.rows, time)
             past.append((cell, self.rows, time))

@@ -3,7 +3,7 @@
 import numpy as np
 
 _KEPT = 400  # points: more would only blacken a small plot
-_LARGEST = 1e100  # squares must not overflow
+_MAX_VALUE = 1e100  # squares must not overflow
 
 
 class Residuals:
@@ -15,7 +15,7 @@ class Residuals:
         self._squares, self._random_keys = 0.0, np.empty(0)
 
     def add(self, values: np.ndarray, expected: np.ndarray) -> None:
-        judged = (abs(values) < _LARGEST) & (abs(expected) < _LARGEST)
+        judged = (abs(values) < _MAX_VALUE) & (abs(expected) < _MAX_VALUE)
         if not judged.any():
             return
         residuals = values[judged] - expected[judged]

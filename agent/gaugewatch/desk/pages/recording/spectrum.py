@@ -13,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gaugewatch.core.numeric.timestamps import SECOND
 
 _LENGTHS = (32, 64, 128, 256, 512)  # of a segment. All are summed, since the length of the runs is not known ahead
-_FEWEST_SEGMENTS = 5  # with fewer, chance makes peaks
-_FEWEST_FOR_A_FLOOR = 300  # readings: of random walks with 200, one in ten seems to have one
+_MIN_SEGMENTS = 5  # with fewer, chance makes peaks
+_MIN_FOR_A_FLOOR = 300  # readings: of random walks with 200, one in ten seems to have one
 _GAP = 4.5  # usual steps: so up to three readings in a row may lack, which is the longest run of spikes
 _JITTER = 0.2  # of a step, which still counts as even
 _EVEN = 0.9  # the share of the steps that must be the usual one
@@ -25,7 +25,7 @@ _BAND = 1.2  # the ratio of a band's highest frequency to its lowest
 # Sharp steps and bursts spread over all frequencies, and so pass for noise.
 _SIGNAL = 2.0  # times the noise's power: there the signal equals the noise, and the best filter passes half
 _Z_LIMIT = 4.5  # as a normal deviate. One spectrum of white noise in a hundred still gets an edge
-_LARGEST = 1e100  # squares must not overflow
+_MAX_VALUE = 1e100  # squares must not overflow
 _ROUNDING = 1e-13  # of the values' size: what a constant or a counter leaves
 
 
@@ -94,8 +94,8 @@ class Spectrum:
 
     def add(self, times: np.ndarray, values: np.ndarray, filtered: np.ndarray) -> None:
         """The sound readings of the next stretch."""
-        table = np.column_stack([values, np.where(abs(filtered) < _LARGEST, filtered, np.nan)])
-        times, table = times[abs(values) < _LARGEST], table[abs(values) < _LARGEST]
+        table = np.column_stack([values, np.where(abs(filtered) < _MAX_VALUE, filtered, np.nan)])
+        times, table = times[abs(values) < _MAX_VALUE], table[abs(values) < _MAX_VALUE]
         if len(times) < _LENGTHS[0]:
             return
         steps = np.diff(times).astype(float)
@@ -130,7 +130,7 @@ class Spectrum:
 
     def estimate(self) -> Estimate | None:
         """With the longest segments that are many enough and cover most of what the shortest do."""
-        enough = [length for length in _LENGTHS if self._segments[length] >= _FEWEST_SEGMENTS]
+        enough = [length for length in _LENGTHS if self._segments[length] >= _MIN_SEGMENTS]
         if not enough:
             return None
         length = max(length for length in enough if 2 * self._used[length] > self._used[_LENGTHS[0]])
@@ -138,7 +138,7 @@ class Spectrum:
         readings, filtered = self._sums[length] / segments
         if readings.max() <= (_ROUNDING * self._size) ** 2:
             return None
-        edge = _edge(frequencies, readings, segments) if self._used[length] >= _FEWEST_FOR_A_FLOOR else None
+        edge = _edge(frequencies, readings, segments) if self._used[length] >= _MIN_FOR_A_FLOOR else None
         rate = SECOND / self._step if self._even else None
         return Estimate(
             frequencies, readings, filtered, edge, rate, self._used[length], self._pauses, self._interpolated
