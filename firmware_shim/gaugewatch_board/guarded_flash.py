@@ -48,7 +48,7 @@ class GuardedFlash:
         try:
             for port in self._ports:
                 if port.receiver:
-                    port.receiver.check_overrun()
+                    port.receiver.verify_fifo()
         except KeyboardInterrupt:
             self.interrupted = True
 

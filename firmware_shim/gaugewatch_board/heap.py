@@ -69,7 +69,7 @@ class HeapBudget:
         return self._spare(self._others) + self._needs["window"] * (len(self._needs["named"]) + self._others)
 
     def is_overloaded(self) -> bool:
-        return any([port.has_backlog() for port in self._ports])
+        return any([port.is_behind() for port in self._ports])
 
     def _spare(self, others: int) -> int:
         if len(sys.modules) != self._modules:

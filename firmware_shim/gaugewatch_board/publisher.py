@@ -29,7 +29,7 @@ class Publisher:
         self.caveats: list[str] = []
         self.commands: list[bytes] = []  # that have come
         self.stream = Stream(device, STREAMED_ROWS, 1 << 20) if mqtt["readings"] else None
-        self.dropped_commands = 0  # commands that were too long or too many
+        self.refused_unread = 0  # commands that were too long or too many
         self.logins = 0  # it is in the status, so that each brings a new one and the last need not be kept
         self._topics = mqtt["topics"]
         self._mqtt, self._device, self._outbox, self._resolver = mqtt, device, outbox, resolver
@@ -148,7 +148,7 @@ class Publisher:
             if name != self._topics["command"].encode():
                 self.delivery.echoed(payload)
             elif too_long or len(self.commands) >= _WAITING_COMMANDS:
-                self.dropped_commands += 1
+                self.refused_unread += 1
             else:
                 self.commands.append(payload)
         elif kind == packets.CONNACK:

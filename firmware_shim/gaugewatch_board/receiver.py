@@ -81,7 +81,7 @@ class Receiver:
             time.sleep_ms(1)
             quiet = self.poll_line(True)
 
-    def check_overrun(self) -> None:
+    def verify_fifo(self) -> None:
         """Call it after a write to flash, and `poll_line` before."""
         before = self.waiting
         self.poll_line()

@@ -28,8 +28,8 @@ class Remote:
         publisher, busy = self._publisher, self._storage.saving or self._pipeline.unfinished
         if (self._answer or publisher.commands) and not (busy or publisher.is_answering()):
             self._serve(now, wall)
-        self._commands.refused += publisher.dropped_commands
-        publisher.dropped_commands = 0
+        self._commands.refused += publisher.refused_unread
+        publisher.refused_unread = 0
         return self._commands.status(now, wall)
 
     @seldom_run("command")

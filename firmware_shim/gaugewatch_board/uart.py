@@ -46,7 +46,7 @@ class Port(Instrument):
     def is_quiet(self) -> bool:
         return not self.receiver or self.receiver.poll_line()
 
-    def has_backlog(self) -> bool:
+    def is_behind(self) -> bool:
         return bool(self.receiver and self.uart.any() > self._buffer // 4)
 
     def step(self, now: int) -> None:
