@@ -1,6 +1,6 @@
 """Looks at the product from outside, and lists what it offers, one item a line.
 
-The lists in v1/surface were written by these functions, so the wording of an item must not change.
+The lists in each release's folder `surface` were written by these functions, so the wording of an item must not change.
 """
 
 import contextlib
@@ -18,6 +18,7 @@ from gaugewatch.cli import main
 from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.subscriber import Subscriber
 from gaugewatch_hil.signals import boiling
+from released import bench
 from released.bench import V1, read_events
 from rigging import EPOCH
 from support import ROOT
@@ -35,6 +36,9 @@ _TOUR_KINDS = {
     "coolant": ("extrapolation",),
     "x": ("fault",),
     "y": ("fault",),
+    "warned": ("range",),
+    "wild": ("range",),
+    "rough": ("range",),
 }
 _TOUR_CONFIG = """
 [events]
@@ -55,6 +59,14 @@ detector = "none"
 detector = "none"
 [channel.y]
 detector = "none"
+[channel.warned]
+warn_min = 0
+warn_max = 100
+[channel.rough]
+min = -1000
+max = 1000
+[channel.twice]
+formula = "2 * checked"
 [[diagnosis.model]]
 target = "y"
 terms = ["x"]
@@ -144,6 +156,7 @@ def _event_fields(events):
         items |= _fields(f"{event['kind']} {event['state']}", fields) | {f"event: v = {event['v']}"}
         if event["kind"] in _KINDS_WITH_FIXED_DETAILS and event["state"] == "raised":
             items.add(f"{event['kind']} raised: detail = {event['detail']}")
+            items.add(f"{event['kind']} raised, {event['detail']}: severity = {event.get('severity')}")
     return items - {"every event: clock_trusted"}
 
 
@@ -151,7 +164,8 @@ def _tour(start):
     """A table that begins at the time `start` and brings about every kind of event."""
     noise = random.Random(1)
     checked = {20: "", 21: "", 40: -9999, 60: 500, 61: 500, 80: -500} | dict.fromkeys(range(100, 110), 21)
-    lines = ["time,checked,a/b,fenced,oil,torque,coolant,x,y"]
+    more = random.Random(2)  # for the channels that came with v2, so that the others read as they did
+    lines = ["time,checked,a/b,fenced,oil,torque,coolant,x,y,warned,wild,rough"]
     for row in range(_TOUR_ROWS):
         spike, x = 500 * (row == 120), noise.uniform(0, 100)
         cells = [
@@ -164,6 +178,9 @@ def _tour(start):
             noise.gauss(80, 0.1),
             x,
             noise.gauss(x, 0.2) + 10 * (200 <= row < 220),
+            more.gauss(50, 1) + 100 * (30 <= row < 35) - 100 * (70 <= row < 75),
+            more.gauss(50, 0.1) + 5000 * (250 <= row < 280),
+            more.gauss(50, 20 if row >= 340 else 0.1),
         ]
         lines.append(",".join(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells))
     return "\n".join(lines) + "\n"
@@ -193,16 +210,74 @@ def _retained(broker):
     return {f"topic {_pattern(message.topic)}: retained" for message in messages if message.retain}
 
 
+def _commands(rig, heard):
+    """What `remote` sends and the device answers, and what the device makes of another program's commands."""
+    login = ("--device", "rig", "--broker", rig.broker.url, "--command-key-file", rig.folder / "command.key")
+    run("remote", "limits", "warned", "--max", 200, "--warn-min", "none", *login)
+    run("remote", "mute", "checked", "--for", "2h", *login)
+    run("remote", "accept", "coolant", *login)
+    bench.ask(rig.subscriber, bench.command("", "accept", "coolant"))
+    bench.ask(rig.subscriber, bench.command("", "accept", "coolant", key="another"))
+    items = set()
+    for message in heard[:]:
+        purpose, text = message.topic.rpartition("/")[2], message.payload.decode()
+        if purpose in ("command", "answer"):
+            body = text.partition('"body": ')[2][:-1]
+            fields = json.loads(body)
+            name = f"{purpose} {fields['do' if purpose == 'command' else 'outcome']}"
+            if text == bench.signed(purpose, body):
+                items |= _fields(f"signed {name}", fields) | {f"signed {name}: v = {fields['v']}"}
+                items |= _fields("limits of a command", fields.get("limits", {}))
+    status = wait_for(lambda: rig.subscriber.status()["muted"] and rig.subscriber.status(), "the mute")
+    items |= _fields("status of commands", status["commands"]) | _fields("status of mutes", status["muted"])
+    return items | _fields("status of changed limits", status["limits"]["warned"])
+
+
+def _readings(rig):
+    """A logger drops most of a flood, so rows go out one by one until a late one has come through."""
+    rows = [line.split(",", 1) for line in _tour(EPOCH).splitlines()[-20:]]
+    times, cells = itertools.count(int(rows[-1][0]) + 60, 60), itertools.cycle(row[1] for row in rows)
+    earlier = len(rig.subscriber.messages)
+
+    def full_rows():
+        rig.wire.write(f"{next(times)},{next(cells)}\n".encode())
+        rig.wire.wait_for_reader()
+        sent = [payload for topic, payload in rig.subscriber.messages[earlier:] if topic.endswith("/readings")]
+        return [payload for payload in sent if "expected" in payload["channels"]["coolant"]]
+
+    row = wait_for(full_rows, "a reading")[0]
+    items = _fields("readings", row) | {f"readings: v = {row['v']}"}
+    for name in ("checked", "coolant"):
+        items |= _fields("readings of a channel", row["channels"][name])
+    return items | {f"readings have the channel {name}" for name in row["channels"]}
+
+
+def _home_assistant(subscriber):
+    """Entities keep their history by `unique_id`, so values are listed too. The templates are free to change."""
+
+    def announced():
+        configs = {topic: payload for topic, payload in subscriber.messages[:] if topic.startswith("homeassistant/")}
+        wanted = {topic: payload for topic, payload in configs.items() if re.search("/(checked|a_b[^/]*)/", topic)}
+        return len(wanted) == 4 and wanted
+
+    items = set()
+    for topic, payload in wait_for(announced, "the channels to be announced").items():
+        fixed = {name: value for name, value in payload.items() if isinstance(value, str) and "template" not in name}
+        fixed |= {f"device.{name}": value for name, value in payload["device"].items()}
+        items |= _fields(topic, payload) | {f"{topic}: {name} = {value}" for name, value in fixed.items()}
+    return items
+
+
 def messages(rig):
     """What a running device sends to Mosquitto, from its start to its last will."""
     shutil.copy(V1 / "models/coolant.json", rig.folder)
     rig.start_broker()
     subscriber, heard = rig.subscriber, _record(rig.subscriber)
-    mqtt = "rate = 100000\nvalues_every = 0.02\nhome_assistant = true"
+    mqtt = "rate = 100000\nvalues_every = 0.02\nhome_assistant = true\nreadings = true\n"
+    mqtt += bench.take_commands(rig)
     rig.start(header=_tour(EPOCH).encode(), mqtt=mqtt, sections=_TOUR_CONFIG, logger="outbox_kb = 4096")
     wait_for(lambda: subscriber.events(channel="checked", detail="clock_back", state="cleared"), "the last event")
     status = subscriber.wait_for_status(readings=_TOUR_ROWS)
-    wait_for(lambda: any("binary_sensor" in message.topic for message in heard), "a channel to be announced")
     late = subscriber.events(channel="checked", kind="gap")[0]["time"]  # by then, the models predict
 
     def late_values():
@@ -210,16 +285,21 @@ def messages(rig):
         return [payload for payload in sent if payload["channels"]["y"]["time"] >= late]
 
     values = wait_for(late_values, "the values")[-1]
-    items = {f"topic {_pattern(m.topic)}: QoS {qos} or more" for m in heard[:] for qos in range(m.qos + 1)}
+    wait_for(lambda: subscriber.events(seq=status["seq"]), "the events that the status counts")
+    events = _intended(subscriber.events())
+    items = _commands(rig, heard) | _home_assistant(subscriber) | _readings(rig)
+    items |= {f"topic {_pattern(m.topic)}: QoS {qos} or more" for m in heard[:] for qos in range(m.qos + 1)}
     rig.device.kill()
     will = subscriber.wait_for_status(online=False)
 
     items |= {f"topic {message.topic}" for message in heard if "%" in message.topic}
-    items |= _event_fields(_intended(subscriber.events())) | _retained(rig.broker)
+    items |= _event_fields(events) | _retained(rig.broker)
     items |= _fields("status", status) | _fields("status of a port", status["ports"]["port1"])
     items |= _fields("last will", will) | _fields("values", values)
     for name, payload in (("status", status), ("last will", will), ("values", values)):
         items |= {f"{name}: {key} = {payload[key]}" for key in ("v", "state") if key in payload}
+    items |= _fields("coverage of a watched channel", status["coverage"]["coolant"])
+    items |= _fields("coverage of another channel", status["coverage"]["checked"])
     for name in ("checked", "y"):
         items |= _fields("values of a channel", values["channels"][name])
     return items
@@ -243,10 +323,16 @@ def replays(folder):
     (folder / "tour.csv").write_text(_tour(0))
     items, events = _replay(folder, "table", folder / "tour.csv", "--config", folder / "tour.toml")
     items |= {f"table, {item}" for item in _event_fields(_intended(events)) if item.startswith("every event")}
+    run("replay", folder / "tour.csv", "--config", folder / "tour.toml", "--every", "1h", "--out", folder / "means.csv")
+    items |= {f"means column {column}" for column in bench.read_table(folder / "means.csv")[0]}
 
     with wave.open(str(folder / "boiling.wav"), "wb") as file:
         file.setparams((1, 2, boiling.RATE, 0, "NONE", ""))
         file.writeframes(boiling.record(0, 350, 200, 20).blocks.tobytes())
     columns, events = _replay(folder, "waveform", folder / "boiling.wav")
     raised = [event for event in events if (event["channel"], event["state"]) == ("waveform", "raised")]
-    return items | columns | {f"waveform, {item}" for item in _event_fields(raised) if "detail =" not in item}
+    return (
+        items
+        | columns
+        | {f"waveform, {item}" for item in _event_fields(raised) if not re.search("(detail|severity) =", item)}
+    )
