@@ -1,4 +1,4 @@
-"""Whatever the release offered is still offered. More may be."""
+"""Whatever a release offered is still offered. More may be."""
 
 import tomllib
 
@@ -7,15 +7,17 @@ import numpy as np
 import gaugewatch
 from gaugewatch.config import settings_from
 from released import surface
-from released.bench import V1
+from released.bench import RELEASES, V1
 
 
 def pinned(name):
-    return (V1 / f"surface/{name}.txt").read_text(encoding="utf-8").splitlines()
+    """By item, the first release that had it. One look at the product serves all releases."""
+    lists = {release.name: (release / f"surface/{name}.txt").read_text(encoding="utf-8") for release in RELEASES}
+    return {item: release for release in reversed(lists) for item in lists[release].splitlines()}
 
 
 def assert_kept(name, offered):
-    gone = [item for item in pinned(name) if item not in offered]
+    gone = [f"{release}: {item}" for item, release in pinned(name).items() if item not in offered]
     assert not gone, "released, and gone:\n" + "\n".join(gone)
 
 
