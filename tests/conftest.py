@@ -1,5 +1,6 @@
 import fcntl
 import functools
+import gc
 import hashlib
 import os
 import pickle
@@ -17,6 +18,27 @@ settings.register_profile(
     "quick", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What the tests import lives to the end, so it need not be searched for cycles again and again."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    """A logger, a browser or the WebAssembly build makes a test one of `system`. `quick` overrules that."""
+    for item in items:
+        given = item.callspec.params if hasattr(item, "callspec") else {}
+        slow = given.get("rig") == "logger" or given.get("micropython") == "ulab"
+        if (slow or {"logger", "page"} & set(item.fixturenames)) and not item.get_closest_marker("quick"):
+            item.add_marker("system")
 
 
 def _remembered(function, folder, key):
@@ -71,8 +93,9 @@ def cli(capsys):
 @pytest.fixture
 def page():
     """A page in headless Chromium that can reach loopback and local files only."""
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
+    expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=need(runtimes.program("chromium"), "chromium"),

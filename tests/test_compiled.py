@@ -67,6 +67,7 @@ def eventful(path, rows=1200):
     np.savetxt(path, np.transpose(columns), "%.2f", ",", header="time,a,b,c,d,e,wind,rain,count,gear", comments="")
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("name", CONFIGS)
 def test_both_write_the_same_bytes(tmp_path, name):
     eventful(tmp_path / "in.csv")

@@ -91,6 +91,7 @@ def test_the_simulated_dam_prints_itself(capsys):
     assert capsys.readouterr().out.startswith("date,level,air,pendulum\n2012-01-01,")
 
 
+@pytest.mark.system
 def test_the_logger_example_can_be_flashed(cli, tmp_path):
     assert cli("flash", ROOT / "examples/dam-logger.toml", "--out", tmp_path / "bundle")[0] == 0
 

@@ -125,6 +125,7 @@ def reader(tmp_path, cli):
         yield reader
 
 
+@pytest.mark.system
 def test_the_bench(reader):
     reader.follow("bench", 900)
     states = [(event["channel"], event["state"]) for event in reader.subscriber.events(kind="fault")]
@@ -132,6 +133,7 @@ def test_the_bench(reader):
     assert "IMEP from M" in Path("report.html").read_text()
 
 
+@pytest.mark.system
 def test_the_exercise_test(reader):
     reader.follow("exercise-test", 600)
     assert Path("means.csv").read_text() == Path("replayed.csv").read_text()
@@ -141,6 +143,7 @@ def test_the_exercise_test(reader):
     assert max(float(row["HR"]) for row in means if row["HR"]) < 190
 
 
+@pytest.mark.system
 def test_the_dam(reader):
     reader.follow("dam", 1827)
     assert re.search(r"Residual sigma +0\.43", reader.said["fit"])

@@ -91,6 +91,7 @@ def test_the_telegraf_recipe_names_fields_that_exist():
     assert wanted <= set(SCHEMAS["values"]["$defs"]["channel"]["properties"])
 
 
+@pytest.mark.system
 def test_the_node_red_function_passes_each_raised_event_once():
     [node] = [node for node in json.loads(recipe("json")) if node["type"] == "function"]
     events = numbered(offline.run({"a": [1, 99, 1, 1, 1]}, tables={"defaults": {"max": 9}}).events)

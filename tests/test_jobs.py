@@ -75,6 +75,7 @@ def test_a_bench_incident(box, cli, page):
     assert "its times run from 0 to 699" in cli(*report, "--until", -5)[2]
 
 
+@pytest.mark.system
 def test_an_exercise_test(rig, cli):
     scenario, recording = scenarios.build("ergo", 3), rig.folder / "breaths.csv"
     recording.write_bytes(b"".join(scenario.chunks))

@@ -11,6 +11,8 @@ from gaugewatch_hil.rig import free_port, wait_for
 from gaugewatch_hil.rig.gateway import Gateway
 from support import ROOT, need
 
+pytestmark = pytest.mark.system
+
 
 def test_a_broker_that_discards_what_comes_too_fast(rig):
     rig.start_broker()

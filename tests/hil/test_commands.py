@@ -8,6 +8,8 @@ import pytest
 
 from gaugewatch_hil.rig import wait_for
 
+pytestmark = pytest.mark.system
+
 KEY = "c0ffee-0123456789abcdef"
 TAKES_COMMANDS = 'command_key_file = "key"'
 

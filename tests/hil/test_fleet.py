@@ -12,6 +12,8 @@ from gaugewatch_hil.rig.brokers import Mosquitto
 from gaugewatch_hil.rig.subscriber import Subscriber
 from support import ROOT, need
 
+pytestmark = pytest.mark.system
+
 
 @pytest.fixture(autouse=True)
 def _mosquitto():

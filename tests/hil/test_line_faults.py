@@ -2,6 +2,8 @@
 
 import random
 
+import pytest
+
 from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.damage import at_wrong_baud, flip_bits
 
@@ -10,6 +12,7 @@ def gaps(rig, state):
     return [(e["channel"], e["detail"]) for e in rig.subscriber.events(kind="gap", state=state)]
 
 
+@pytest.mark.quick
 def test_unplug_and_replug(rig):
     rig.start()
     rig.send()

@@ -11,6 +11,8 @@ from gaugewatch_hil.rig import free_port, wait_for
 from gaugewatch_hil.rig.brokers import Embedded
 from gaugewatch_hil.rig.relay import Relay
 
+pytestmark = pytest.mark.system
+
 
 def test_a_broker_that_restarts(rig):
     rig.start()

@@ -15,6 +15,8 @@ from gaugewatch_hil.rig.subscriber import Subscriber
 from gaugewatch_hil.rig.wire import Wire
 from support import need
 
+pytestmark = pytest.mark.system
+
 
 def events_of(device, scenario, folder, **options):
     need(micropython.program("mosquitto"), "mosquitto")

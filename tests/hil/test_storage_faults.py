@@ -12,6 +12,8 @@ import pytest
 from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.process import gaugewatch
 
+pytestmark = pytest.mark.system
+
 
 def committed(rig, cli):
     """Read from the device's own storage, behind its back."""

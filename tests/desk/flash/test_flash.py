@@ -12,6 +12,8 @@ from gaugewatch_hil.rig.usb import UnixUsb
 from support import need
 
 BASE = 'device = "d"\n[mqtt]\nurl = "mqtt://127.0.0.1"\n[[port]]\nuart = 1\n[logger]\nntp = ""\n'
+EIGHT_CHANNELS = "".join(f"[channel.c{i}]\n" for i in range(8))
+OWN_PROGRAM = pytest.mark.system  # linking one takes seconds
 
 
 @pytest.fixture
@@ -23,6 +25,7 @@ def toml(tmp_path):
     return write
 
 
+@pytest.mark.system
 def test_the_bundle_has_only_what_the_config_needs_and_imports(cli, toml, tmp_path):
     out = tmp_path / "out"
     assert cli("flash", toml(BASE + '[defaults]\nfilter = "hybrid"'), "--out", out)[0] == 0
@@ -42,12 +45,12 @@ def test_the_bundle_has_only_what_the_config_needs_and_imports(cli, toml, tmp_pa
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (BASE + '[defaults]\nfilter = { type = "rm", width = 301 }', "will not fit"),
+        pytest.param(BASE + '[defaults]\nfilter = { type = "rm", width = 301 }', "will not fit", marks=OWN_PROGRAM),
         (BASE.replace("mqtt://", "mqtts://"), "ca_file"),
         (BASE + "outbox = 3", "did you mean 'outbox_kb'"),
         (BASE + 'chip = "z80"', "logger.chip"),
-        (BASE + 'chip = "esp32"\n' + "".join(f"[channel.c{i}]\n" for i in range(8)), "of 112 KiB"),
-        (BASE + "[diagnosis]\nlearn = 200\n" + "".join(f"[channel.c{i}]\n" for i in range(8)), "will not fit"),
+        (BASE + 'chip = "esp32"\n' + EIGHT_CHANNELS, "of 112 KiB"),
+        pytest.param(BASE + "[diagnosis]\nlearn = 200\n" + EIGHT_CHANNELS, "will not fit", marks=OWN_PROGRAM),
         ("[[port]]\nuart = 1", "mqtt.url"),
     ],
 )
@@ -81,6 +84,7 @@ def test_other_work_is_not_overwritten(cli, toml, tmp_path):
     assert (tmp_path / "main.py").read_text() == "mine"
 
 
+@pytest.mark.system
 def test_through_mpremote_it_replaces_the_code_and_keeps_the_outbox(cli, toml, tmp_path):
     need(micropython.command("unix"), "MicroPython")
     flash = tmp_path / "board"

@@ -65,6 +65,7 @@ def write_program(settings, folder, start=""):
         (folder / package / f"{module or '__init__'}.py").write_text(source)
 
 
+@pytest.mark.system
 def test_with_every_stage_it_gives_the_same_events(tmp_path):
     rng = np.random.default_rng(0)
     common = 10 + np.sin(np.arange(300) / 9)
@@ -123,6 +124,7 @@ def main():
 """
 
 
+@pytest.mark.system
 def test_marked_code_and_what_only_it_calls_leave_the_main_module(tmp_path):
     settings = config.settings_from(TABLES)
     modules, _ = program(settings, MARKED)

@@ -14,6 +14,7 @@ from gaugewatch_hil.rig.inbox import Inbox
 HOT = {"kind": "range", "detail": "high", "severity": "alarm", "limit": 2800}
 
 
+@pytest.mark.system
 def test_a_fault_a_silent_port_and_a_dead_box_reach_a_person(box, site):
     inbox = site.enter_context(Inbox())
     box.start(port="silence = 4", mqtt='event_topic = "site/{device}/out"\nstatus_topic = "site/{device}/out"')
@@ -32,6 +33,7 @@ def test_a_fault_a_silent_port_and_a_dead_box_reach_a_person(box, site):
     assert len(lines) == 5 and sum("port1" in line for line in lines) == 2, lines
 
 
+@pytest.mark.system
 def test_a_flood_is_one_digest_which_is_sent_again_until_it_arrives(site):
     hook, ntfy, mails = site.enter_context(Inbox(failures=2)), site.enter_context(Inbox()), []
 

@@ -3,13 +3,13 @@ import re
 import signal
 from urllib.parse import urlsplit
 
+import pytest
 from playwright.sync_api import expect
 
 from gaugewatch.core.messages.events import topic
 from gaugewatch_hil.rig.process import gaugewatch
 
 DEVICE, CHANNEL = "<img src=x onerror=alert(1)>&#", "</h2><b>air</b>"
-expect.set_options(timeout=60_000)
 
 
 def address(process):
@@ -76,6 +76,7 @@ def test_the_server_answers_only_to_its_own_names(site):
     assert site.watch("--web", url.port, wait="cannot listen").child.wait(30) == 1
 
 
+@pytest.mark.system
 def test_the_demo_keeps_its_page_until_interrupted(tmp_path):
     with gaugewatch(tmp_path / "log", "demo", "--web", "--seconds", 0) as demo:
         try:

@@ -93,6 +93,7 @@ print(json.dumps(found))
 """
 
 
+@pytest.mark.system
 def test_ulab_on_long_and_awkward_blocks():
     need(micropython.command("ulab"), "MicroPython (ulab)")
     long = np.random.default_rng(1).normal(size=(3, 2048)) * [[1], [1], [20]]
