@@ -28,6 +28,10 @@ class Relay:
         for each in self._sockets:
             each.close()
 
+    def carries(self) -> bool:
+        """Whether any connection is alive. They end a moment after `dead` is set."""
+        return bool(self._peers)
+
     def _run(self) -> None:
         while not self._stopping:
             ready = select.select([self._listener, *self._peers], [], [], 0.02)[0]

@@ -139,12 +139,18 @@ def outage(
         def connections(since: float) -> list[float]:
             return sorted(at - since for at in map(float, logged(r"([\d.]+) connected to")) if at >= since)
 
+        def all_are_cut_off() -> bool:
+            """By the latest word of each: on a busy machine, a short keep-alive also runs out before the cut."""
+            latest = dict(re.findall(r"(device-\d+): (.*)", "".join(worker.log() for worker in workers)))
+            noticed = sum("events are kept" in text for text in latest.values())
+            return noticed >= devices and not (network and network.carries())
+
         wait_for(lambda: len(connections(0)) >= devices and len(_lines(whole)) >= 3 * devices, "the first events", 120)
         if network:
             network.dead = True
         else:
             broker.stop()
-        wait_for(lambda: len(set(logged(r"(device-\d+): .*events are kept"))) >= devices, "every device to notice", 120)
+        wait_for(all_are_cut_off, "every device to notice", 120)
         time.sleep(seconds)
         back = time.time()
         if network:
