@@ -1,13 +1,15 @@
 """Plays a scenario into a physical serial port, with a real box or logger on the other end, and scores its events."""
 
 import argparse
+import contextlib
 import sys
+import tempfile
 from pathlib import Path
 
 from gaugewatch.links.broker import parse_url
 from gaugewatch.links.serial_port import open_port
 from gaugewatch_hil.rig import scenarios, wait_for
-from gaugewatch_hil.rig.play import play, write_config
+from gaugewatch_hil.rig.play import count_readings, play, write_config
 from gaugewatch_hil.rig.score import score
 from gaugewatch_hil.rig.subscriber import Subscriber
 
@@ -25,13 +27,18 @@ if args.config_to:
     print(write_config(scenario, args.config_to, args.port, args.broker))
     sys.exit()
 
+with tempfile.TemporaryDirectory() as folder:
+    count = count_readings(scenario, write_config(scenario, Path(folder), args.port, args.broker))
 address = parse_url(args.broker)
 with Subscriber(address.port, address.host) as subscriber, open_port(args.port, args.baud) as port:
     wait_for(lambda: subscriber.statuses.get("rig", {}).get("online"), "the device 'rig' to be online")
+    count += subscriber.statuses["rig"].get("readings", 0)
     port.write_timeout = None
     port.write(b"\n")
     play(scenario, port.write, args.seconds)
     port.flush()
+    with contextlib.suppress(TimeoutError):  # a real line may lose some
+        wait_for(lambda: subscriber.statuses["rig"].get("readings", 0) >= count, "the last reading", 30)
 
     def settled() -> bool:
         """Two status messages in a row with the same count of readings and no backlog."""

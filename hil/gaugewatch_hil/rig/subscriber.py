@@ -58,8 +58,11 @@ class Subscriber:
         return next(iter(self.statuses.values()), {})
 
     def wait_for_status(self, **wanted: Any) -> dict[str, Any]:
-        wait_for(lambda: all(self.status().get(key) == value for key, value in wanted.items()), f"status {wanted}")
-        return self.status()
+        def matching() -> dict[str, Any]:
+            status = self.status()  # once, since the next may come at any moment
+            return status if all(status.get(key) == value for key, value in wanted.items()) else {}
+
+        return wait_for(matching, f"status {wanted}")
 
     def wait_for_problem(self, text: str) -> None:
         wait_for(lambda: any(text in problem for problem in self.status().get("problems", ())), f"problem {text!r}")
