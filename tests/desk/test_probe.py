@@ -1,14 +1,17 @@
 import termios
-import threading
 import tomllib
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
 from gaugewatch import config
 from gaugewatch.core import registry
 from gaugewatch.desk import probe
+from gaugewatch.links import autodetect
 from gaugewatch.links.autodetect import BAUDS, recognise
+from gaugewatch.links.serial_port import read_some
+from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.wire import Wire, over_the_wire
 
 SPEEDS = {getattr(termios, f"B{baud}"): baud for baud in BAUDS}
@@ -22,22 +25,24 @@ LINES = {
 
 @contextmanager
 def instrument(path, line, baud, framing="8N1"):
-    """A pty has no baud rate, but it remembers the one that its reader has set."""
-    done = threading.Event()
+    """It sends a line whenever the probe reads, and 20 ms then pass on the probe's clock.
 
-    def talk():
-        count = 0
-        while not done.wait(0.02):
-            count += 1
-            wire.write(over_the_wire(line(count), baud, SPEEDS[termios.tcgetattr(wire.master)[4]], framing))
+    A pty has no baud rate, but it remembers the one that its reader has set.
+    """
+    count = 0
 
-    with Wire(path) as wire:
-        (thread := threading.Thread(target=talk)).start()
-        try:
-            yield path
-        finally:
-            done.set()
-            thread.join()
+    def talk_and_read(port, _seconds):
+        nonlocal count
+        count += 1
+        data = over_the_wire(line(count), baud, SPEEDS[termios.tcgetattr(wire.master)[4]], framing)
+        wire.write(data)
+        wait_for(lambda: wire.unread() >= len(data), "the line to arrive")
+        return read_some(port, 0)
+
+    with Wire(path) as wire, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(autodetect, "read_some", talk_and_read)
+        patch.setattr(autodetect, "time", SimpleNamespace(monotonic=lambda: count * 0.02))
+        yield path
 
 
 @pytest.mark.parametrize("name", LINES)
