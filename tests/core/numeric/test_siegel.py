@@ -17,6 +17,7 @@ from scipy.stats import siegelslopes
 import gaugewatch
 from gaugewatch import repeated_median
 from gaugewatch.core.numeric import siegel, siegel_plain
+from gaugewatch_hil.rig import wait_for
 from support import need
 
 NANOSECONDS = 1_790_000_000_123_456_789
@@ -220,17 +221,22 @@ def test_the_batch_releases_the_gil():
     need(siegel.KERNEL.startswith("C"), "the C kernel")
     from gaugewatch.core.numeric.siegel_c import batch
 
-    t, y, level = np.arange(50_000), np.random.default_rng(0).random(50_000) + 9, np.zeros(50_000)
-    worker = threading.Thread(target=batch, args=(301, t, True, y, level, np.empty_like(y)))
-    interval = sys.getswitchinterval()
-    sys.setswitchinterval(100)
-    try:
+    def is_seen_unfinished():
+        """The worker may also have finished before this thread gets a core."""
+        t, y, level = np.arange(50_000), np.random.default_rng(0).random(50_000) + 9, np.zeros(50_000)
+        worker = threading.Thread(target=batch, args=(301, t, True, y, level, np.empty_like(y)))
         worker.start()
         unfinished = level[-1] == 0
         worker.join()
+        assert level.all()
+        return unfinished
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(100)
+    try:
+        wait_for(is_seen_unfinished, "a half-filled result")
     finally:
         sys.setswitchinterval(interval)
-    assert unfinished and level.all()
 
 
 @pytest.mark.parametrize("compiled", [True, False])
