@@ -10,7 +10,7 @@ from gaugewatch_hil.rig import devices, wait_for
 from gaugewatch_hil.rig.brokers import Mosquitto
 from gaugewatch_hil.rig.subscriber import Subscriber
 from gaugewatch_hil.rig.wire import Wire
-from support import need
+from support import need, running_first
 
 EPOCH = 1_772_360_100
 
@@ -61,6 +61,13 @@ class Rig(contextlib.ExitStack):
         self.wire.wait_for_reader()
         self.wire.write(b"\n")
 
+    def with_a_clock_that_jumps(self, seconds):
+        """The environment for a box whose wall clock `jump` moves: a test must not set the machine's."""
+        marker = self.folder / "jumped"
+        self.jump = marker.touch
+        shifted = f"real() + os.path.exists({str(marker)!r}) * {seconds} * 10**9"
+        return running_first(f"import os, time\nreal = time.time_ns\ntime.time_ns = lambda: {shifted}\n", self.folder)
+
     def line(self, a=None):
         self.rows += 1
         return b"%d,%.3f,%.3f\n" % (EPOCH + self.rows, a or self._noise.gauss(20, 1), self._noise.gauss(5, 1))
@@ -87,6 +94,12 @@ class Rig(contextlib.ExitStack):
 
         wait_for(lambda: port().get("state") == state, f"the port to be {state}")
         return port()
+
+    def settled_status(self, **wanted):
+        """A later one than the first that fits, whose `seq` and gauges may lag behind its count of readings."""
+        first = self.subscriber.wait_for_status(**wanted)
+        wait_for(lambda: self.subscriber.status() is not first, "the next status")
+        return self.subscriber.wait_for_status(**wanted)
 
     def reported(self):
         return [event["value"] for event in self.subscriber.events(kind="range", state="raised")]

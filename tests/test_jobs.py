@@ -36,8 +36,8 @@ def test_a_bench_incident(box, cli, page):
     box.wire.wait_for_reader()
     box.wire.write(b"\n" + b"".join(scenarios.build("bench", 0).chunks[:700]))
     page.goto(urls[0])
-    expect(page.locator("#verdict")).to_contain_text("M: fault", timeout=60_000)
-    expect(page.locator("#verdict")).to_contain_text("silent", timeout=60_000)
+    expect(page.locator("#verdict")).to_contain_text("M: fault")
+    expect(page.locator("#verdict")).to_contain_text("silent")
     assert agent.stop() == 0
 
     agent = start()  # the page opens with the past, though the instrument is silent now
@@ -54,10 +54,10 @@ def test_a_bench_incident(box, cli, page):
     spans = "[...document.querySelectorAll('.plot')].map(({layout}) => layout.xaxis.range[1] - layout.xaxis.range[0])"
     wait_for(lambda: max(page.evaluate(spans)) < 250, "every plot to zoom")
     page.get_by_role("button", name="Back to live").click()
-    assert 700 < min(page.evaluate(spans)) <= max(page.evaluate(spans)) < 800
+    wait_for(lambda: 700 < min(page.evaluate(spans)) <= max(page.evaluate(spans)) < 800, "every plot to show all")
     page.set_viewport_size({"width": 360, "height": 700})
     page.get_by_role("button", name="Zoom in").click()
-    assert max(page.evaluate(spans)) < 400
+    wait_for(lambda: max(page.evaluate(spans)) < 400, "every plot to zoom in")
     wait_for(lambda: page.evaluate("document.documentElement.scrollWidth <= innerWidth"), "the page to fit a phone")
     assert not errors
 

@@ -10,6 +10,10 @@ import pytest
 from gaugewatch_hil.rig import scenarios, wait_for
 from gaugewatch_hil.rig.process import gaugewatch
 from gaugewatch_hil.rig.wire import Wire
+from support import running_first
+
+# With no config, a port counts as silent after five seconds.
+NEVER_SILENT = "from gaugewatch.box import port\nnow = port.steady()\nport.steady = lambda: now\n"
 
 
 def test_with_no_config_a_port_gives_what_replay_gives(box, cli):
@@ -19,13 +23,15 @@ def test_with_no_config_a_port_gives_what_replay_gives(box, cli):
     replayed = [json.loads(line) for line in (box.folder / "events.jsonl").open()]
     box.start_broker()
     flags = ("--port", box.wire.path, "--broker", box.broker.url, "--state-dir", box.state, "--device", "lab/1")
-    with gaugewatch(box.folder / "run.log", "run", *flags) as agent:
+    with gaugewatch(box.folder / "run.log", "run", *flags, env=running_first(NEVER_SILENT, box.folder)) as agent:
         agent.wait_for_log("connected to")
         box.wire.wait_for_reader()
         box.wire.write(recording.read_bytes())
         wait_for(lambda: cli("export", "--state-dir", box.state)[1].count("\n") == 601, "every reading to be stored")
         assert agent.stop() == 0
-    assert box.subscriber.wait_for_status(state="offline")["readings"] == 600
+    status = box.subscriber.wait_for_status(state="offline")
+    assert status["readings"] == 600
+    wait_for(lambda: len(box.subscriber.events()) >= status["seq"], "the last events")
 
     def essence(events):
         return [{k: v for k, v in event.items() if k not in ("device", "stream", "received")} for event in events]
@@ -44,7 +50,8 @@ def test_other_ports_go_on_while_one_is_absent(box):
     server = box.enter_context(socket.create_server(("127.0.0.1", 0)))
     server.settimeout(60)
     url = f"socket://127.0.0.1:{server.getsockname()[1]}"
-    box.start(sections=f'[[port]]\npath = "{late.path}"\n[[port]]\npath = "{url}"\n[defaults]\nmax = 100')
+    ports = "".join(f'[[port]]\npath = "{path}"\nsilence = 600\n' for path in (late.path, url))
+    box.start(sections=ports + "[defaults]\nmax = 100")
     box.send()
     box.assert_nothing_lost()
     box.subscriber.wait_for_problem("late) is absent")
@@ -98,6 +105,7 @@ def test_a_fault_outlasts_a_restart_until_it_is_accepted(box, cli):
     assert cli("accept", "a", "--state-dir", box.state)[0] == 0
     send_biased(300)
     box.subscriber.wait_for_status(readings=600, standing={}, backlog=0)
+    wait_for(lambda: box.subscriber.events(kind="fault", state="cleared"), "the end of the fault")
     assert [e["state"] for e in box.subscriber.events(kind="fault")] == ["raised", "cleared"]
 
 

@@ -1,7 +1,7 @@
 """Brokers that are not a stock Mosquitto: their limits, their topics and their transports."""
 
-import os
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 import trustme
@@ -9,17 +9,29 @@ import trustme
 from gaugewatch_hil.emulator.micropython import program
 from gaugewatch_hil.rig import free_port, wait_for
 from gaugewatch_hil.rig.gateway import Gateway
-from support import ROOT, need
+from support import ROOT, need, running_first
 
 pytestmark = pytest.mark.system
 
 
+class Hurried(Gateway):
+    """While its clock `stands`, all events fall into one second, however slow the device is. Statuses pass."""
+
+    stands = True
+
+    def _from_client(self, packet, now):
+        if self.stands and b'"kind"' not in packet:
+            return packet
+        return super()._from_client(packet, 0 if self.stands else now)
+
+
 def test_a_broker_that_discards_what_comes_too_fast(rig):
     rig.start_broker()
-    gateway = rig.enter_context(Gateway(rig.broker.port, limit=100))
+    gateway = rig.enter_context(Hurried(rig.broker.port, limit=100))
     rig.start(url=gateway.url, mqtt="rate = 300", logger="outbox_kb = 1024")
     rig.send(faults=100)
     rig.subscriber.wait_for_problem("unanswered")
+    gateway.stands = False
     rig.assert_nothing_lost()
     rig.subscriber.wait_for_status(problems=[], readings=rig.rows)
     assert gateway.discarded and gateway.logins == 1 and "unanswered" in rig.device.log()
@@ -35,16 +47,38 @@ def test_a_discarded_status_is_sent_again(box):
     assert gateway.logins == 1 and "unanswered" in box.device.log()
 
 
-def test_the_broker_s_keep_alive_is_followed_with_paho_2_1(box):
+# A clock for paho and the gateway, in milliseconds as the size of a file. It goes on only by the waits that the box
+# chooses itself, with no answer outstanding.
+IDLE_TIME = """
+import os, select
+from paho.mqtt import client as paho
+
+clock, wait, clients = os.path.join(os.path.dirname(__file__), "clock"), select.select, {}
+paho.time_func = lambda: os.path.getsize(clock) / 1000
+paho.Client.socket = lambda self: clients.setdefault(self._sock, self)._sock
+
+def counted(readers, writers, others, seconds):
+    ready, client = wait(readers, writers, others, seconds), readers and clients.get(readers[0])
+    if client and client.is_connected() and not (any(ready) or client._ping_t or client._out_messages):
+        os.truncate(clock, os.path.getsize(clock) + int(seconds * 1000))
+    return ready
+
+select.select = counted
+"""
+
+
+def test_the_broker_s_keep_alive_is_followed_with_paho_2_1(box, monkeypatch):
+    (clock := box.folder / "clock").write_bytes(b"1")
+    monkeypatch.setattr(f"{Gateway.__module__}.time", SimpleNamespace(monotonic=lambda: clock.stat().st_size / 1000))
     old_paho = ROOT / ".runtimes/paho-2.1"
     need(old_paho.exists(), "paho 2.1 (make runtimes)")
     box.start_broker()
     gateway = box.enter_context(Gateway(box.broker.port, keepalive=2))
-    box.configure(url=gateway.url, env=os.environ | {"PYTHONPATH": str(old_paho)})
+    box.configure(url=gateway.url, env=running_first(IDLE_TIME, box.folder, old_paho))
     box.config.write_text(box.config.read_text().replace("status_every = 0.1", "status_every = 60"))
     box.device.start()
-    wait_for(lambda: gateway.pings >= 2, "two pings", 25)
-    assert gateway.logins == 1
+    wait_for(lambda: gateway.pings >= 2, "two pings")
+    assert gateway.logins == 1 and 4000 < clock.stat().st_size < 25_000
 
 
 @pytest.mark.parametrize(

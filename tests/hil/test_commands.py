@@ -121,10 +121,12 @@ def test_the_desk_says_why_nothing_was_done(box, desk):
 
 def test_with_no_kept_status_and_topics_of_its_own(box, desk):
     box.start_broker("retain_available false")
-    remote = desk(box, TAKES_COMMANDS + '\ncommand_topic = "in/{device}"\nanswer_topic = "out/{device}"')
+    topics = '\ncommand_topic = "in/{device}"\nanswer_topic = "out/{device}"'
+    remote = desk(box, TAKES_COMMANDS + topics, env=box.with_a_clock_that_jumps(7200))
     box.edit("status_every = 0.1", "status_every = 600")
-    assert remote("mute", "a", "--for", "2s", "--topics", box.config)[0] == 0
+    assert remote("mute", "a", "--for", "1h", "--topics", box.config)[0] == 0
     wait_for(lambda: any(message.get("muted") for _, message in box.subscriber.messages), "the mute")
+    box.jump()
     assert box.subscriber.wait_for_status(muted={})["commands"]["refused"] == 0
 
 

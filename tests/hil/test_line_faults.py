@@ -30,8 +30,13 @@ def test_unplug_and_replug(rig):
 
 
 def test_a_silent_sensor(rig):
-    rig.start(port="silence = 1")
-    rig.send()
+    def is_heard():
+        """With the header each time: a port that has been silent is opened again, and loses what was waiting."""
+        rig.wire.write(b"\ntime,a,b\n" + rig.line() + rig.line() + rig.line())
+        return rig.subscriber.status().get("readings")
+
+    rig.start(port="silence = 1", header=b"")
+    wait_for(is_heard, "readings")
     rig.subscriber.wait_for_problem("silent")
     wait_for(lambda: ("a", "silent") in gaps(rig, "raised"), "a gap event")
     wait_for(lambda: rig.send(3, 0) or gaps(rig, "cleared"), "the gap to clear")
@@ -50,14 +55,14 @@ def test_a_wrong_baud_rate(rig):
 def test_noise_half_lines_and_an_endless_line(rig):
     rig.start()
     rig.send(300)
-    before = rig.subscriber.wait_for_status(readings=rig.rows)
+    before = rig.settled_status(readings=rig.rows)
     resident = rig.device.resident_mb()
     noise = random.Random(2).randbytes(20_000)
     halves = b"".join(rig.line()[:13] + b"\n" for _ in range(50))
     rig.wire.write(noise + b"\n" + halves + b"7" * (1_000_000 if rig.kind == "box" else 100_000) + b"\n")
     rig.send()
     rig.assert_nothing_lost()
-    after = rig.subscriber.wait_for_status(readings=rig.rows - 50)
+    after = rig.settled_status(readings=rig.rows - 50)
     assert after["rejected"] - before["rejected"] > 150
     if rig.kind == "box":
         assert rig.device.resident_mb() - resident < 1

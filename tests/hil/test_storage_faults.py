@@ -1,6 +1,5 @@
 """The fault matrix, on the device itself."""
 
-import os
 import random
 import resource
 import signal
@@ -67,7 +66,7 @@ def test_a_full_outbox(rig):
     rig.send(faults=150)
     rig.device.wait_for_log("outbox is full")
     rig.broker.start()
-    status = rig.subscriber.wait_for_status(readings=rig.rows, backlog=0, problems=[])
+    status = rig.settled_status(readings=rig.rows, backlog=0, problems=[])
     rig.assert_no_holes()
     assert status["dropped"] > 0
     assert rig.reported()[:20] == rig.faults[:20]
@@ -147,16 +146,10 @@ def test_two_agents_on_one_folder_or_one_port(box):
 
 
 def test_a_wall_clock_that_jumps_by_years(box):
-    """The real agent, whose `time.time_ns` is moved while a file exists: a test must not set the machine's clock."""
-    marker = box.folder / "jumped"
-    (box.folder / "sitecustomize.py").write_text(
-        f"import os, time\nreal = time.time_ns\n"
-        f"time.time_ns = lambda: real() - os.path.exists({str(marker)!r}) * 10 * 31_557_600 * 10**9\n"
-    )
-    box.start(header=b"n,a,b\n", env=os.environ | {"PYTHONPATH": str(box.folder)})
+    box.start(header=b"n,a,b\n", env=box.with_a_clock_that_jumps(-10 * 31_557_600))
     box.send(60)
     box.assert_nothing_lost()
-    marker.touch()
+    box.jump()
     box.send(60)
     box.assert_nothing_lost()
     before, after = (int(event["time"][:4]) for event in box.subscriber.events(kind="range", state="raised"))

@@ -10,16 +10,24 @@ from gaugewatch_hil.emulator.micropython import program
 from gaugewatch_hil.rig import wait_for
 from gaugewatch_hil.rig.brokers import Mosquitto
 from gaugewatch_hil.rig.process import Process
-from support import need
+from support import need, running_first
+
+HELD_CLOCK = """
+import os, time, types
+from gaugewatch.desk.watch import command
+
+began = time.monotonic()
+command.time = types.SimpleNamespace(monotonic=lambda: time.monotonic() if os.path.exists({marker!r}) else began)
+"""
 
 
 class Watch(Process):
     """The log is its stderr alone."""
 
-    def __init__(self, stem, arguments, python=("-m", "gaugewatch")):
+    def __init__(self, stem, arguments, python=("-m", "gaugewatch"), **options):
         self.stdout = stem.with_suffix(".stdout")
         command = ["sh", "-c", 'exec "$@" >>"$0"', self.stdout, sys.executable, *python, "watch", *arguments]
-        super().__init__([str(part) for part in command], stem.with_suffix(".stderr"))
+        super().__init__([str(part) for part in command], stem.with_suffix(".stderr"), **options)
 
     def wait_for_seq(self, last, path=None):
         """Every seq that it has written, once `last` is among them."""
@@ -49,6 +57,12 @@ class Site(contextlib.ExitStack):
         self.watches.append(watch)
         watch.wait_for_log(wait)
         return watch
+
+    def with_a_held_clock(self):
+        """The environment for a `watch` to which all messages come at one moment, until `release_the_clock`."""
+        marker = self.folder / "released"
+        self.release_the_clock = marker.touch
+        return running_first(HELD_CLOCK.format(marker=str(marker)), self.folder)
 
     def publish(self, *messages, retain=False):
         encoded = [(name, body if isinstance(body, bytes) else json.dumps(body), 1, retain) for name, body in messages]

@@ -25,7 +25,7 @@ BAD += [b'{"device": "other", "stream": "a1", "seq": 9}']
 
 
 def test_a_pipe_gets_each_event_once_with_the_base_install(site):
-    watch = site.start().watch(python=BASE_INSTALL)
+    watch = site.start().watch(python=BASE_INSTALL, env=site.with_a_held_clock())
     site.flags(5, 6, 5, 9)
     site.publish(*[("gaugewatch/cell/flag/air", payload) for payload in BAD], ("gaugewatch/cell/status", b"?"))
     site.flags(7, 6, 10)

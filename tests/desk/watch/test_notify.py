@@ -17,15 +17,18 @@ HOT = {"kind": "range", "detail": "high", "severity": "alarm", "limit": 2800}
 @pytest.mark.system
 def test_a_fault_a_silent_port_and_a_dead_box_reach_a_person(box, site):
     inbox = site.enter_context(Inbox())
-    box.start(port="silence = 4", mqtt='event_topic = "site/{device}/out"\nstatus_topic = "site/{device}/out"')
+    box.start(mqtt='event_topic = "site/{device}/out"\nstatus_topic = "site/{device}/out"')
     flags = ("--notify", f"json://{inbox.place}", "--topics", box.config, "--offline-after", "1s")
     site.watch(*flags, url=box.broker.url)
     box.send(faults=0)
     box.wire.write(box.line(130))
     assert inbox.wait_for("rig: a is above its limit of 100: it reads 130")["type"] == "failure"
+    box.edit("silence = 600", "silence = 0.5")
     inbox.wait_for("port 'port1' has fallen silent")
-    box.wire.write(b"\n")
-    box.send(faults=0)
+    box.edit("silence = 0.5", "silence = 600")
+    wait_for(
+        lambda: box.send(3, 0) or len(box.subscriber.events(state="cleared")) == 3, "the range and both gaps to end"
+    )
     box.subscriber.wait_for_status(standing={}, backlog=0)
     box.device.kill()
     inbox.wait_for("rig is offline")
@@ -49,12 +52,15 @@ def test_a_flood_is_one_digest_which_is_sent_again_until_it_arrives(site):
         f"ntfy://{ntfy.place}/s3cret-topic?mode=private\n"
     )
     flags = ("--notify", f"json://me:s3cret@{hook.place}/s3cret", "--notify-file", site.folder / "addresses")
-    watch = site.start().watch(*flags)
+    watch = site.start().watch(*flags, env=site.with_a_held_clock())
     events = [{"device": "cell", "stream": "a", "seq": n, "channel": f"<b>{n}", "state": "raised"} for n in range(200)]
     site.publish(*[("gaugewatch/cell/flag/x", event | HOT) for event in events])
+    watch.wait_for_seq(199)
+    site.release_the_clock()
     digest = hook.wait_for("And 180 more")
     assert digest["title"] == "gaugewatch, cell: 200 alarms" and digest["message"].count("\n") == 20
-    assert len(hook.messages) == len(ntfy.messages) == len(wait_for(lambda: mails, "the mail")) == 1
+    wait_for(lambda: ntfy.messages and mails, "the other addresses")
+    assert len(hook.messages) == len(ntfy.messages) == len(mails) == 1
     assert "<b>7" in mails[0].get_body(("plain",)).get_content()
     assert all("<b>7" not in part.get_content() for part in mails[0].walk() if part.get_content_subtype() == "html")
     assert watch.stop() == 0
