@@ -6,6 +6,7 @@ import re
 import signal
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -138,8 +139,9 @@ def _show_all(args: argparse.Namespace, scenario: scenarios.Scenario, seconds: f
             view.say((f"missed: {fault.kind} on {fault.channel} ({fault.description})", "red"))
         view.say("\n", (str(result), "bold"))
         if page:
-            view.say(f"The plots stay at {page} until you press Ctrl-C.")
             with contextlib.suppress(KeyboardInterrupt):
-                signal.pause()
+                view.say(f"The plots stay at {page} until you press Ctrl-C.")
+                while True:
+                    time.sleep(0.2)  # a signal that another thread has taken does not end a sleep
         else:
             view.say(("For live plots in a browser: gaugewatch demo --web, or make demo DEMO=--web", "dim"))

@@ -103,4 +103,4 @@ def serve(scenario: Scenario, path: Path, seconds: float, inbox: int | None) -> 
             _say("The port was closed. The instrument will start again from its first reading.")
         _say("The instrument has sent its last reading.")
         while True:
-            time.sleep(3600)
+            time.sleep(0.2)  # a signal that another thread has taken does not end a sleep
