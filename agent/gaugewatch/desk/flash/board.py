@@ -51,7 +51,7 @@ if "main.py" in os.listdir():
         ours = b"gaugewatch_board" in file.read(200)
     os.remove("main.py") if ours else os.rename("main.py", "main.py.before-gaugewatch")
 for name in os.listdir():
-    if name.startswith("gaugewatch-") and name.endswith(".der"):
+    if name.startswith("gaugewatch-") and name.endswith(".der") or name == "gaugewatch.names":
         os.remove(name)
 for note in ("running", "crash", "retry"):  # so that it does not start in safe mode
     if "gaugewatch-state" in os.listdir() and note in os.listdir("gaugewatch-state"):

@@ -20,7 +20,7 @@ from gaugewatch.desk.flash.free_names import FREE_NAMES
 from gaugewatch.desk.flash.linker import bound
 from gaugewatch.desk.flash.syntax import walk
 
-FILE = "gaugewatch.names"
+FILE = "gaugewatch.names.gz"
 _TYPES = (str, bytes, bytearray, memoryview, list, dict, set, int, float, OSError, array.array, np.ndarray)
 _OF_THE_FIRMWARE = (
     "any deinit value feed datetime active connect disconnect isconnected status ifconfig register poll wrap_socket "

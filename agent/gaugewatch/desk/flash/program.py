@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import gzip
 from typing import TYPE_CHECKING
 
 from gaugewatch import __version__
@@ -98,7 +99,7 @@ def _program(
     modules = parts.split(tree, linker.imports, roots)
     shrink.bind_builtins(modules[parts.MAIN])
     sources = {name: ast.unparse(ast.fix_missing_locations(module)) for name, module in modules.items()}
-    return sources, files | {names.FILE: renaming.key() + paging.key()}
+    return sources, files | {names.FILE: gzip.compress(renaming.key() + paging.key(), mtime=0)}
 
 
 def _constructors(classes: tuple[tuple[str, type], ...]) -> dict[tuple[str, str], str]:
