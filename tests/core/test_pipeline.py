@@ -81,7 +81,7 @@ def test_a_spike_is_one_event_and_a_step_is_followed():
     x[100] += 5
     x[200:] += 5
     result = offline.run({"x": x}, range(400))
-    assert story(result) == [("spike", "raised", 100), ("shift", "raised", 200)]
+    assert story(result) == [("spike", "raised", 100), ("shift", "raised", 200), ("suspect", "raised", 200)]
     assert np.abs(result.column("x", "filtered")[215:] - 25).max() < 0.5
 
 

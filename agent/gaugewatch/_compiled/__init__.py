@@ -13,8 +13,9 @@ PLAIN = "GAUGEWATCH_PLAIN"  # the environment variable that turns it off, also f
 _PACKAGES = {
     "core": "channel pipeline records channel_table source",
     "core.numeric": "cadence limits linalg ring timestamps",
-    "core.signal": "checks gross mixture nature noise resolution track",
-    "core.signal.detectors": "shapes spike suspect",
+    "core.signal": "flatline gap history limits mixture movement noise predictor resolution rules signal_type "
+    "tuning usual",
+    "core.signal.detectors": "excursion shapes spike",
     "core.signal.filters": "adaptive kalman_modes",
     "core.protocols": "digits spellings",
     "core.messages": "events",

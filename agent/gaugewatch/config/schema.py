@@ -6,7 +6,7 @@ import types
 import typing
 from typing import Any, NamedTuple
 
-from gaugewatch.core.signal.checks import SENTINELS
+from gaugewatch.core.signal.limits import SENTINELS
 
 REQUIRED = inspect.Parameter.empty
 

@@ -10,8 +10,8 @@ from gaugewatch.config import formulas, ports, schema, topics
 from gaugewatch.config.schema import REQUIRED, Key
 from gaugewatch.core import registry
 from gaugewatch.core.protocols.lines import MAX_NAME
-from gaugewatch.core.records import ANGLE, COUNTER, NATURES
-from gaugewatch.core.signal.checks import disorder
+from gaugewatch.core.records import ANGLE, COUNTER, SIGNAL_TYPES
+from gaugewatch.core.signal.limits import disorder
 from gaugewatch.errors import UsageError, did_you_mean
 from gaugewatch.links.broker import parse_url
 
@@ -212,8 +212,8 @@ class Validator:
             self._problem(place, cause)
         if given.get("gain") == 0:
             self._problem(f"{place}.gain", "must not be 0")
-        if given.get("signal", NATURES[0]) not in NATURES:
-            self._problem(f"{place}.signal", f"unknown; {did_you_mean(given['signal'], NATURES)}")
+        if given.get("signal", SIGNAL_TYPES[0]) not in SIGNAL_TYPES:
+            self._problem(f"{place}.signal", f"unknown; {did_you_mean(given['signal'], SIGNAL_TYPES)}")
         elif "period" in given and options.get("signal", ANGLE) not in (ANGLE, COUNTER):
             self._problem(f"{place}.period", "only an angle or a counter has one")
         if given.get("treatment", "flag") not in TREATMENTS:

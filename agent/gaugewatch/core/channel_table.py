@@ -4,7 +4,7 @@ from gaugewatch.core.channel import Channel
 from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.messages.events import Episodes
 from gaugewatch.core.numeric.timestamps import FIRST_DATE
-from gaugewatch.core.records import COMPUTED, Sample
+from gaugewatch.core.records import COMPUTED, INVALID, Sample
 from gaugewatch.core.source import Source
 
 TYPE_CHECKING = False
@@ -104,10 +104,11 @@ class ChannelTable:
             channel = self._add(name, (), {"detector": {"type": "none"}, "filter": {"type": "none"}})
             channel.derived, channel.late_kinds = True, ("gap",) + channel.late_kinds
         sample = Sample(channel, row, row.samples[0].t, value)
-        sample.usable = value == value
         row.samples.append(sample)
-        if sample.usable:
+        if value == value:
             channel.latest = sample
+        else:
+            sample.verdict = INVALID
         return sample
 
     @seldom_run("channel")

@@ -4,7 +4,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, NotRequired, TypedDict, final
 
-    from gaugewatch.core.channel import ChannelState, Habits
+    from gaugewatch.core.channel import ChannelState, Learned
     from gaugewatch.core.commands import Changes, Commands
     from gaugewatch.core.pipeline import Pipeline
     from gaugewatch.core.protocols.instrument import PortState
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
         v: int
         columns: list[tuple[str, str, str, str, float | None]]  # channel, port, column, unit, resting value
         models: list[tuple[str, Any]]  # the type, and a state that the model declares
-        habits: NotRequired[dict[str, Habits]]  # by channel
+        habits: NotRequired[dict[str, Learned]]  # by channel
         ports: NotRequired[dict[str, PortState]]  # on a logger; a box stores each port apart
 
 
@@ -45,12 +45,12 @@ def episode_state(pipeline: "Pipeline", lazily: bool = False, commands: "Command
 def learned_state(pipeline: "Pipeline") -> "LearnedState":
     """The channels that each port has, and the models. Large, and to be stored now and then."""
     columns = [
-        (channel.name, source.name, column, channel.unit, channel.stuck.rest if channel.stuck else None)
+        (channel.name, source.name, column, channel.unit, channel.flatline.rest if channel.flatline else None)
         for source in pipeline.channel_table.sources.values()
         for column, channel in source.active().items()
     ]
     models = [(spec["type"], model.state()) for spec, model in zip(pipeline.settings["models"], pipeline.models)]
-    habits = {entry[0]: pipeline.channels[entry[0]].habits() for entry in columns}
+    habits = {entry[0]: pipeline.channels[entry[0]].learned_state() for entry in columns}
     return {"v": VERSION, "columns": columns, "models": models, "habits": habits}
 
 
@@ -69,10 +69,10 @@ def restore(pipeline: "Pipeline", state: "EpisodeState | LearnedState") -> None:
         source = pipeline.channel_table.source(port)
         source.names = tuple([entry[2] for entry in known if entry[1] == port])
         channel = pipeline.channel_table.channel_of(source, column, {column: unit})
-        if channel and channel.stuck:
-            channel.stuck.rest = rest
+        if channel and channel.flatline:
+            channel.flatline.rest = rest
         if channel and channel.name in habits and not channel.episodes.standing:  # the episodes have newer ones
-            channel.recall(habits[channel.name])
+            channel.restore_learned(habits[channel.name])
     for kind, saved in state["models"]:
         for spec, model in zip(pipeline.settings["models"], pipeline.models):
             if spec["type"] == kind and saved is not None:

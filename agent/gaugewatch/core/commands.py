@@ -21,7 +21,7 @@ from gaugewatch.core.messages.events import VERSION
 from gaugewatch.core.messages.signing import ANSWER, COMMAND, body_of, is_signed, sign, signature_of
 from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.numeric.timestamps import DAY, HOUR, SECOND, iso
-from gaugewatch.core.signal.checks import LIMITS, disorder
+from gaugewatch.core.signal.limits import LIMITS, disorder
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

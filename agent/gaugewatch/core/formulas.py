@@ -1,7 +1,7 @@
 """Channels that are computed from others, before any filter: a ratio of estimates is no estimate of the ratio."""
 
 from gaugewatch.core.models.terms.builder import build
-from gaugewatch.core.records import NAN, Sample, has_reading
+from gaugewatch.core.records import INVALID, NAN, Sample, has_reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class _Input:
                 )
                 if self._steps < 2:
                     self._steps += 1
-            self.value, self.at, self.fresh = sample.value if sample.usable else NAN, now, True
+            self.value, self.at, self.fresh = sample.value if sample.verdict != INVALID else NAN, now, True
 
 
 class Formula:

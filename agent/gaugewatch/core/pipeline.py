@@ -5,7 +5,7 @@ from gaugewatch.core.channel_table import ChannelTable
 from gaugewatch.core.formulas import Formula
 from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.messages.events import SEVERITIES
-from gaugewatch.core.records import NAN, Row, Sample
+from gaugewatch.core.records import INVALID, NAN, Row, Sample
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -63,14 +63,15 @@ class Pipeline:
         self.refused_values += source.refused
         self.readings += 1
         source.rows.append(row)
-        for sample in row.samples:
-            sample.channel.push(sample)
+        for channel, sample in zip([channel for channel in source.layout if channel], row.samples):
+            channel.push(sample)
         for formula in self.formulas:
             formula.add_to(row, source, self.channel_table)
         if len(source.rows) > source.max_pending_rows:
             for sample in source.rows[0].samples:
-                if sample.channel.holds(sample):
-                    sample.channel.flush()
+                channel = self.channels[sample.channel.name]
+                if channel.holds(sample):
+                    channel.flush()
         if self.sliced and self.models:
             self.unfinished = iter(())  # the models get a turn of their own
         else:
@@ -121,7 +122,7 @@ class Pipeline:
     def accept(self, channel: str) -> bool:
         """An operator declares the channel's present behaviour normal."""
         known = self.channels.get(channel)
-        kinds: tuple[str, ...] = ("range",) if known and known.gross and known.gross.accept() else ()
+        kinds = known.accept() if known else ()
         if any([model.accept(channel) for model in self.models]):
             kinds += ("fault", "extrapolation")
         if known:
@@ -137,9 +138,9 @@ class Pipeline:
         standing = {name: self.channels[name].episodes.standing for name in self.standing()}
         return {name: [SEVERITIES[episode.rank] for episode in standing[name].values()] for name in standing}
 
-    def natures(self) -> "dict[str, str]":
+    def signal_types(self) -> "dict[str, str]":
         """What the channels are taken for, unless that is an ordinary measurement that is seldom empty."""
-        found = {name: channel.nature.words() for name, channel in self.channels.items()}
+        found = {name: channel.signal_type.words() for name, channel in self.channels.items()}
         return {name: words for name, words in found.items() if words}
 
     def coverage(self) -> "dict[str, Coverage]":
@@ -172,7 +173,7 @@ class Pipeline:
         while rows and not rows[0].unsettled and not self.unfinished:
             row = rows.pop(0)
             for sample in row.samples:
-                if sample.usable:
+                if sample.verdict != INVALID:
                     sample.channel.latest = sample
             for model in self.models if row.samples else ():
                 steps = model.update(row)
@@ -197,7 +198,8 @@ class Pipeline:
 
     def _finish(self, row: Row) -> None:
         for sample in row.samples:
-            if sample.flags or sample.channel.episodes.standing:
-                sample.channel.episodes.observe(sample, sample.channel.late_kinds)
+            channel = self.channels[sample.channel.name]
+            if sample.flags or channel.episodes.standing:
+                channel.episodes.observe(sample, channel.late_kinds)
         self.on_row(row)
         row.samples = []  # samples point back at the row; this frees both without the cycle collector

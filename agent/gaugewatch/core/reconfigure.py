@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from gaugewatch.core.channel import LATE_KINDS, Channel
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import NAN, Row, Sample
-from gaugewatch.core.signal.checks import LIMITS
+from gaugewatch.core.signal.limits import LIMITS
 from gaugewatch.core.source import Source
 
 if TYPE_CHECKING:
@@ -69,8 +69,8 @@ def transfer_state(old: Pipeline, new: Pipeline, ports: dict[str, str], wall: in
             channel.episodes.explain(tuple(channel.episodes.standing), "config")
             replacement.restore(channel.state())
             replacement.latest = channel.latest if replacement.calibration == channel.calibration else None
-            if replacement.stuck and channel.stuck:
-                replacement.stuck.rest = channel.stuck.rest
+            if replacement.flatline and channel.flatline:
+                replacement.flatline.rest = channel.flatline.rest
     for channel in derived:
         if any(spec["type"] == "waveform" for spec in new.settings["models"]):
             new.channel_table.saved_states[channel.name] = channel.state()
@@ -105,7 +105,7 @@ def _is_same(old: Pipeline, new: Pipeline, channel: Channel, replacement: Channe
         for model in pipeline.models:
             model.prepare(owner.name, columns, options)
         ignored = (*LIMITS, "unit", "column", "port", "modelled", "ignore")
-        return {key: value for key, value in options.items() if key not in ignored} | {"hint": owner.nature.hint}
+        return {key: value for key, value in options.items() if key not in ignored} | {"hint": owner.signal_type.hint}
 
     columns = next(source.names for source in old.channel_table.sources.values() if channel in source.channels.values())
     return replacement.name == channel.name and comparable_options(old, channel, columns) == comparable_options(
@@ -114,11 +114,11 @@ def _is_same(old: Pipeline, new: Pipeline, channel: Channel, replacement: Channe
 
 
 def _update_in_place(channel: Channel, replacement: Channel, new: Pipeline) -> None:
-    before = (channel.limits, channel.validity.warning)
-    channel.set_limits(new.channel_table.changed_limits.get(channel.name, new.channel_table.options_of(channel.name)))
-    if (channel.limits, channel.validity.warning) != before:
-        channel.episodes.explain(("range", "forecast"), "limits")
+    before = channel.limit_check.given
     channel.unit, channel.modelled = replacement.unit, replacement.modelled
+    channel.set_limits(new.channel_table.changed_limits.get(channel.name, new.channel_table.options_of(channel.name)))
+    if channel.limit_check.given != before:
+        channel.episodes.explain(("range", "forecast"), "limits")
     channel.episodes.remind, channel.episodes.every_sample = (
         replacement.episodes.remind,
         replacement.episodes.every_sample,

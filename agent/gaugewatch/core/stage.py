@@ -34,7 +34,7 @@ if TYPE_CHECKING:
         def sources(self) -> Mapping[str, Any]: ...
 
         def aligned(self, row: Row, name: str, staleness: int) -> Sample | None:
-            """The channel's usable sample in `row`, or its latest if that is within `staleness` of the row."""
+            """The channel's valid sample in `row`, or its latest if that is within `staleness` of the row."""
 
         def derive(self, row: Row, name: str, value: float) -> Sample:
             """Add a computed channel to the row. It skips the stages. Add it to every row, NaN if unknown."""
@@ -64,11 +64,12 @@ class Stage:
     """A step on one channel: a detector, a filter or a treatment.
 
     Every sample given to `push` goes to `self.emit` once, in order, at most `delay` samples later. Hold one only
-    while it is undecided: what is held delays events. Detectors and filters see usable samples only.
+    while it is undecided: what is held delays events. Detectors and filters see valid samples only.
     """
 
     delay = 0
     emit: "Callable[[Sample], None]"
+    predictor: "Any" = None  # a detector's `signal.predictor.Predictor`. The filter after it gets it too, to read
 
     def push(self, sample: "Sample") -> None:
         raise NotImplementedError

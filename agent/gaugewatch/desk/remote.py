@@ -16,7 +16,7 @@ from gaugewatch.core.commands import MAX_MUTE
 from gaugewatch.core.messages import signing
 from gaugewatch.core.messages.events import VERSION
 from gaugewatch.core.numeric.limits import HUGE
-from gaugewatch.core.signal.checks import LIMITS
+from gaugewatch.core.signal.limits import LIMITS
 from gaugewatch.desk.mqtt import login
 from gaugewatch.desk.mqtt.link import Link
 from gaugewatch.errors import Failure, UsageError

@@ -2,11 +2,8 @@
 
 from typing import NamedTuple
 
-from gaugewatch.core.messages.events import WARN
 from gaugewatch.core.pipeline import Pipeline
-from gaugewatch.core.records import Row, Sample
-
-_UNSOUND = frozenset(("missing", "range", "spike", "stuck", "fault"))
+from gaugewatch.core.records import SPIKE, VERDICTS, WARN, Row, Sample
 
 
 class Cell(NamedTuple):
@@ -16,7 +13,7 @@ class Cell(NamedTuple):
     expected: float
     band: float
     flags: tuple[str, ...]
-    sound: bool  # no flag casts doubt on the value
+    sound: bool  # the value is there, and not bad
 
 
 class About(NamedTuple):
@@ -31,16 +28,16 @@ def only_warns(sample: Sample, kind: str) -> bool:
     return bool(sample.flags and sample.flags[kind]["detail"].startswith(WARN))
 
 
-def is_sound(value: float, doubts: list[str]) -> bool:
-    """`doubts` are the flags that are more than a warning limit."""
-    return value == value and _UNSOUND.isdisjoint(doubts)
+def is_sound(value: float, kinds: list[str]) -> bool:
+    """For a stored value, which has lost its verdict. A flag for a warning limit is not among the `kinds`."""
+    return value == value and all(VERDICTS.get(kind, 0) < SPIKE for kind in kinds)
 
 
 def cells_of(row: Row) -> list[Cell]:
     cells = []
     for s in row.samples:
         flags = tuple(s.flags or ())
-        sound = is_sound(s.value, [kind for kind in flags if not only_warns(s, kind)]) if flags else s.usable
+        sound = s.value == s.value and s.verdict < SPIKE
         cells.append(Cell(s.channel.name, s.value, s.filtered, s.expected, s.band, flags, sound))
     return cells
 

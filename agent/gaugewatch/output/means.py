@@ -7,7 +7,7 @@ from typing import TextIO
 
 from gaugewatch import durations
 from gaugewatch.core.numeric.timestamps import SECOND
-from gaugewatch.core.signal.track import shortest
+from gaugewatch.core.signal.predictor import shortest
 from gaugewatch.errors import UsageError
 from gaugewatch.output.cells import About, Cell
 from gaugewatch.output.sheet import as_text, time_cell

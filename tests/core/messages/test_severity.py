@@ -46,6 +46,6 @@ def test_hovering_between_warning_and_alarm_is_no_flood():
     )  # the patience doubles seven times
 
 
-def test_a_level_that_becomes_normal_by_lasting_is_no_recovery():
-    x = np.random.default_rng(0).normal(20, 1, 800) + 500 * (np.arange(800) >= 400)
+def test_an_alarm_that_is_lowered_by_lasting_is_no_recovery():
+    x = np.random.default_rng(0).normal(20, 1, 900) + 500 * (np.arange(900) >= 400)
     assert [e.get("reason") for e in offline.run({"x": x}).events if e["kind"] == "range"] == [None, "lasted"]

@@ -4,8 +4,8 @@ import json
 from math import isfinite
 
 from gaugewatch.core.marks import seldom_run, takes_json
-from gaugewatch.core.numeric.timestamps import FIRST_DATE, SECOND, iso
-from gaugewatch.core.records import Sample
+from gaugewatch.core.numeric.timestamps import DAY, FIRST_DATE, SECOND, iso
+from gaugewatch.core.records import FAULTY, INVALID, WARN, Sample
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,14 +40,13 @@ if TYPE_CHECKING:
 
 
 VERSION = 1
-KINDS = ("missing", "range", "spike", "stuck", "gap", "shift", "fault", "extrapolation", "forecast")
+KINDS = ("missing", "range", "spike", "stuck", "gap", "shift", "fault", "extrapolation", "forecast", "suspect")
 MOMENTARY = ("spike", "shift")
 SEVERITIES = ("info", "warning", "alarm")
 OUTAGES = ("absent", "silent", "garbled")  # the details of a `gap` that is not over yet
-WARN = "warn_"  # begins the detail of a value that is beyond a warning limit, and still sound
 TOPIC_SYNTAX = "/+#%"
 # A value that hovers at a limit, or is absent every other time, is one episode and not many.
-_HOVERING = ("missing", "range")
+_HOVERING = ("missing", "range", "suspect")
 _GOOD_TO_CLEAR, _MOST_GOOD_TO_CLEAR = 3, 200
 _SAMPLES_BETWEEN_REMINDERS = 100
 
@@ -61,9 +60,16 @@ def plain(value: "Any") -> "Any":
 
 def rank_of(kind: str, detail: str) -> int:
     """The place in SEVERITIES."""
+    if kind == "suspect":
+        return 0
     if kind in ("missing", "forecast") or detail in ("outlying", "noisy") or detail.startswith(WARN):
         return 1
     return 2 if kind in ("range", "stuck", "fault") or detail in OUTAGES else 0
+
+
+def _can_clear(sample: Sample, kind: str) -> bool:
+    """Whether the lack of the flag shows that its cause is gone. Under an alarm, a doubt is not flagged."""
+    return kind == "gap" or sample.verdict < (FAULTY if kind == "suspect" else INVALID)
 
 
 def make_event(sample: Sample, kind: str, state: str, fields: "Flag", rank: int) -> "Event":
@@ -143,7 +149,7 @@ class Episodes:
         for kind in kinds:
             fields = sample.flags.get(kind) if sample.flags else None
             if fields is None:
-                if kind in self.standing and (sample.usable or kind == "gap"):
+                if kind in self.standing and _can_clear(sample, kind):
                     self._improve(sample, kind)
             elif kind in MOMENTARY:
                 self._publish(make_event(sample, kind, "raised", fields, 0))
@@ -180,7 +186,8 @@ class Episodes:
             self._publish(make_event(sample, kind, "raised", fields, rank))
         else:
             episode.untold += 1
-            due = abs(now - episode.told_at) >= self.remind and episode.untold >= _SAMPLES_BETWEEN_REMINDERS
+            remind = max(self.remind, DAY) if kind == "suspect" else self.remind  # many may stand for months
+            due = abs(now - episode.told_at) >= remind and episode.untold >= _SAMPLES_BETWEEN_REMINDERS
             # An outage has placeholders, not samples.
             if (
                 self._regrade(episode, rank, fields["detail"].endswith("low"))

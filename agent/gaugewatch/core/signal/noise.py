@@ -3,18 +3,12 @@
 from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.numeric.order import ordered
+from gaugewatch.core.records import NAN
+from gaugewatch.core.signal import tuning
 from gaugewatch.core.signal.resolution import Resolution
 
 UNKNOWN = 1e30
 SIGMAS_PER_MEAN = 1.2533  # Gaussian sigma / mean absolute deviation
-_FIRST = 6  # errors before there is a scale
-_RECENT = 40  # samples: the scale follows a change of the noise, and is still right to about 10 %
-_LATEST, _FALL = 6, 2  # but it is at most twice that of the latest few, so that it falls quickly too
-_LONG = 3000  # samples that show how lively the channel can be
-_YOUTH = 4  # a scale from n errors may be far too small, so it counts 1 + _YOUTH / n times
-_WILD = 20  # limits. Real movement counts in full towards the long term, but one wild value must not
-_MOST_HABIT = 4  # limits, however lively the channel has been
-_DROPOUT_SHARE, _MOST_DROPOUT = 0.3, 10  # of a recurring dropout's height, and at most so many limits
 
 
 class Noise:
@@ -34,38 +28,39 @@ class Noise:
         self._first: list[float] = []
         self._count = self._dropout_left = 0
         self._latest = self._power = 0.0  # the scale of the latest few errors, and the long-term mean square
-        self._dropout = self._dropout_height = 0.0
+        self._last_spike = NAN
+        self._dropout_height = 0.0
+        self.dropout = NAN  # the value to which the sensor has dropped out more than once
 
     def observe(self, error: float, level: float, white: bool = False) -> None:
         """Take the absolute error of a sample at `level`. Only if the errors are `white` do small ones mean calm."""
-        self._count += self._count < _LONG
+        if self._count < tuning.LONG_MEMORY:
+            self._count += 1
         if self._dropout_left:
             self._dropout_left -= 1
-        if self._count > _FIRST:
-            self._follow(error, white)
+        count = self._count
+        if count > tuning.FIRST_ERRORS:
+            clipped = SIGMAS_PER_MEAN * (self.limit if error > self.limit else error)
+            self.sigma += (clipped - self.sigma) / (count if count < tuning.SCALE_MEMORY else tuning.SCALE_MEMORY)
+            self._latest += (clipped - self._latest) / tuning.LATEST_ERRORS
+            if white and self.sigma > tuning.CALMER * self._latest and self.resolution.resting < tuning.OFTEN_RESTING:
+                self.sigma = tuning.CALMER * self._latest
+            error = error if error < HUGE else HUGE  # its square must fit a board's float
+            self._power += (error * error - self._power) / count
         elif not self._has_begun(error):
             return
-        self.limit = max(self._threshold * self.sigma * (1 + _YOUTH / self._count), self.resolution.floor(level))
+        small_sample_factor = 1 + tuning.SMALL_SAMPLE / count
+        self.limit = max(self._threshold * self.sigma * small_sample_factor, self.resolution.floor(level))
 
-    def _follow(self, error: float, white: bool) -> None:
-        clipped = SIGMAS_PER_MEAN * (self.limit if error > self.limit else error)
-        self.sigma += (clipped - self.sigma) / (self._count if self._count < _RECENT else _RECENT)
-        self._latest += (clipped - self._latest) / _LATEST
-        if white and self.sigma > _FALL * self._latest and self.resolution.resting < 0.1:
-            self.sigma = _FALL * self._latest
-        if error > self.limit:
-            error = min(error, _WILD * self.limit, HUGE)
-        self._power += (error * error - self._power) / self._count
-
-    @seldom_run("suspect")
+    @seldom_run("detect")
     def _has_begun(self, error: float) -> bool:
         """Collects the first errors, and takes the scale from them once there are enough."""
         self._first.append(error)
-        if self._count < _FIRST:
+        if self._count < tuning.FIRST_ERRORS:
             return False
-        most = 3 * ordered(self._first)[-2]
-        self.sigma = self._latest = SIGMAS_PER_MEAN * sum([min(first, most) for first in self._first]) / _FIRST
-        self._power = min(self.sigma, HUGE) ** 2
+        most = tuning.FIRST_CLIP * ordered(self._first)[-2]
+        self.sigma = SIGMAS_PER_MEAN * sum([min(first, most) for first in self._first]) / tuning.FIRST_ERRORS
+        self._latest, self._power = self.sigma, min(self.sigma, HUGE) ** 2
         self._first.clear()
         return True
 
@@ -77,18 +72,20 @@ class Noise:
     def flagged(self, value: float, height: float, level: float) -> None:
         """Take a spike. It counts as a large sound error, so that the limit rises where outliers are the rule."""
         self.resolution.flagged(height, level)
-        if value == self._dropout:
-            self._dropout_height, self._dropout_left = height, _LONG
+        if value == self._last_spike:
+            self.dropout, self._dropout_height, self._dropout_left = value, height, tuning.LONG_MEMORY
         elif not self._dropout_left or height > self._dropout_height:
-            self._dropout, self._dropout_left = value, 0
+            self._last_spike, self._dropout_left = value, 0
         self.observe(self.limit / 2, level)
 
-    def habit(self) -> float:
+    def raised_limit(self) -> float:
         """The limit, raised to what the channel is known to do.
 
         A calm spell of a lively channel is judged by the long-term sigma. And while a sensor keeps dropping out to
         one value, what is far smaller belongs to the signal, as in the clusters of Baumann et al. (5.1).
         """
-        lively = min(self._threshold * self._power**0.5, _MOST_HABIT * self.limit)
-        dropout = min(_DROPOUT_SHARE * self._dropout_height, _MOST_DROPOUT * self.limit) if self._dropout_left else 0
-        return max(self.limit, lively, dropout)
+        if self._threshold * self._power**0.5 > tuning.PAST_FAULT * self.limit:
+            self._power = 0.0
+        lively = min(self._threshold * self._power**0.5, tuning.MAX_LIVELY * self.limit)
+        dropout = min(tuning.DROPOUT_SCALE * self._dropout_height, tuning.MAX_DROPOUT_SCALE * self.limit)
+        return max(self.limit, lively, dropout if self._dropout_left else 0.0)

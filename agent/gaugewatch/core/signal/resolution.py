@@ -7,17 +7,10 @@ times, a change under an eighth of its level may be its last digit.
 from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.order import ordered
 from gaugewatch.core.numeric.ring import FLOAT, Ring
+from gaugewatch.core.signal import tuning
 
 ROUNDING = 4e-15 if FLOAT == "d" else 1e-6  # a few units in the last place, as a share of the value
-_RECENT = 40  # samples
-_NEVER = 0.002  # a share of repeats that means: none in the last 100 samples
-_QUANTA = 4.5  # steps that a quantised channel may move at once
-_KNOWN = 3  # moves of a kind that are evidence and no chance
-_OFTEN = 20  # the same for larger ones
-_COARSEST = 1 / 8  # of the level: the guess for a channel that has hardly ever moved
-_FINEST = 1 / 200  # of the level: about the step of a converter with 8 bits
 _SAME = 1 / 8  # heights that differ by less are the same
-_FLICKER_MEMORY = 1000  # samples
 
 
 @seldom_run("unusual")
@@ -43,9 +36,9 @@ class Resolution:
     def observe(self, move: float) -> None:
         """Take the absolute difference between a sound sample and the one before."""
         previous, self._previous = self._previous, move
-        if move and previous and self.resting < _NEVER:
+        if move and previous and self.resting < tuning.NEVER_RESTING:
             return
-        self.resting += ((move == 0) - self.resting) / _RECENT
+        self.resting += ((move == 0) - self.resting) / tuning.RESTING_MEMORY
         if self._flickers:
             self._since_flicker = 0 if abs(move - self._flicker) < _SAME * move else self._since_flicker + 1
         if (move == 0) != (previous == 0) and self.resting:
@@ -53,29 +46,29 @@ class Resolution:
             self.step = ordered(self._moves.items())[(self._moves.count - 1) >> 1]
 
     def flagged(self, height: float, level: float) -> None:
-        """A spike that keeps coming with one height may be the converter's step, under a veil of finer digits.
+        """A spike that keeps coming with one height may be the step of a converter whose values have extra decimals.
 
         Only its size against the level tells it from a recurring fault: the larger it is, the more often it must come.
         """
-        if height > _COARSEST * abs(level):
+        if height > tuning.COARSEST * abs(level):
             return
-        tiny, one_count = height < _FINEST * abs(level), abs(height - 1) < _FINEST and not level % 1
+        tiny, one_count = height < tuning.FINEST * abs(level), abs(height - 1) < tuning.FINEST and not level % 1
         again = abs(height - self._flicker) < _SAME * height
-        again = again and self._since_flicker < (_FLICKER_MEMORY if tiny else _RECENT)
-        evidence = 1.0 if one_count else 1 / _KNOWN if tiny else 1 / _OFTEN
+        again = again and self._since_flicker < (tuning.FLICKER_MEMORY if tiny else tuning.RESTING_MEMORY)
+        evidence = 1.0 if one_count else 1 / tuning.FLICKERS if tiny else 1 / tuning.LARGE_FLICKERS
         self._flicker, self._flickers, self._since_flicker = height, self._flickers * again + evidence, 0
 
     def is_known(self) -> bool:
-        return self._moves.count >= 2 * _KNOWN  # a flicker is a move out and a move back
+        return self._moves.count >= tuning.KNOWN_STEPS
 
     def floor(self, level: float) -> float:
         """The largest deviation that rounding can explain. It fades as the channel ceases to repeat itself."""
         floor, moves = ROUNDING * abs(level), self._moves.count
-        if self.resting < _NEVER:
+        if self.resting < tuning.NEVER_RESTING:
             return floor
-        if self.resting > 0.1 and not self.is_known():
-            floor = max(_COARSEST * abs(level), 1.5 * last_digit(level))
-        if self._flickers > 0.99 and self._since_flicker < _FLICKER_MEMORY:
+        if self.resting > tuning.OFTEN_RESTING and not self.is_known():
+            floor = max(tuning.COARSEST * abs(level), 1.5 * last_digit(level))
+        if self._flickers > 0.99 and self._since_flicker < tuning.FLICKER_MEMORY:
             floor = max(floor, 2.5 * self._flicker)
-        quanta = (1 + moves / 2 if moves < 7 else _QUANTA) * (4 * self.resting if self.resting < 0.25 else 1.0)
+        quanta = (1 + moves / 2 if moves < 7 else tuning.QUANTA) * (4 * self.resting if self.resting < 0.25 else 1.0)
         return floor if floor > quanta * self.step else quanta * self.step

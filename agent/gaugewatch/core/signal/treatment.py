@@ -2,8 +2,8 @@
 
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.numeric.ring import Ring
-from gaugewatch.core.records import NAN
-from gaugewatch.core.signal.track import shortest
+from gaugewatch.core.records import NAN, SPIKE
+from gaugewatch.core.signal.predictor import shortest
 from gaugewatch.core.stage import Stage, one_of
 
 TYPE_CHECKING = False
@@ -15,7 +15,7 @@ LONGEST = 16  # bad samples in a row; beyond that a replacement would be inventi
 
 
 class Treatment(Stage):
-    """Sets `treated`: a sound sample's value, or a replacement for one that is missing, out of range or a spike.
+    """Sets `treated`: a sound sample's value, or a replacement for a bad one.
 
     `blank` gives NaN, `median` that of the last five sound values, `interpolate` the line in time between the sound
     neighbours, and `filter` the filter's latest estimate. Where there is nothing to go by, the result is NaN.
@@ -32,12 +32,11 @@ class Treatment(Stage):
         self._estimate = NAN
 
     def push(self, sample: "Sample") -> None:
-        if sample.usable:
-            if not sample.gross:
-                self._estimate = sample.filtered
-            if not (sample.has("spike") or sample.gross):
-                self._keep(sample)
-                return
+        if sample.verdict <= SPIKE:
+            self._estimate = sample.filtered
+        if sample.verdict < SPIKE:
+            self._keep(sample)
+            return
         self._bad += 1
         if self._bad > LONGEST:
             self._sound.clear()

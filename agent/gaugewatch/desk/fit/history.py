@@ -15,7 +15,7 @@ from gaugewatch.core.models.terms.seasons import bridge, longest_pause
 from gaugewatch.core.models.terms.term import Term
 from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.numeric.timestamps import DAY, FIRST_DATE, SECOND, iso
-from gaugewatch.core.signal.checks import SENTINELS
+from gaugewatch.core.signal.limits import SENTINELS
 from gaugewatch.desk import tables
 from gaugewatch.errors import UsageError, did_you_mean
 

@@ -17,8 +17,8 @@ from gaugewatch.core.numeric.siegel import RepeatedMedian
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import Reading
-from gaugewatch.core.signal.checks import LIMITS
 from gaugewatch.core.signal.filters.kalman_modes import Bank
+from gaugewatch.core.signal.limits import LIMITS
 from gaugewatch.desk.flash.interpreted import interpreted
 from gaugewatch.desk.flash.linker import ON_DEMAND
 
@@ -47,8 +47,8 @@ _ROWS_TO_FILL, _MORE_FOR_MODELS = 260, 400
 _MAIN = "lib/gaugewatch_board/__init__.mpy"
 # Pages that are needed together. Those of the start are not, since the channels come after them.
 _AT_ONCE = (
-    ("suspect", "events"),
-    ("suspect", "rules"),
+    ("detect", "events"),
+    ("detect", "shapes"),
     ("send", "unsent"),
     ("store",),
     ("command",),
@@ -162,7 +162,7 @@ def _part(files: dict[str, bytes], name: str) -> int:
 def _overheads(settings: "Settings", files: dict[str, bytes], word: int) -> dict[str, int]:
     pages = max(sum(_part(files, name) for name in names) for names in _AT_ONCE)
     later = sum(_part(files, name) for name in ("_queries", "_values"))
-    later += (_part(files, "tick") + _part(files, "nature")) * 3 // 4  # dropped at peaks, else loaded
+    later += (_part(files, "tick") + _part(files, "type")) * 3 // 4  # dropped at peaks, else loaded
     return {
         "code that is loaded at times": _NAMES + int((pages + later) * _heap_per_code_byte(word)),
         "buffers and room to work": (_SHELL + _WORKING_BYTES) * word // 4 + _PER_PORT * len(settings["ports"]),

@@ -49,7 +49,7 @@ def _stubs(settings: "Settings") -> dict[str, str]:
     if all(options.get("treatment", "flag") == "flag" for options in channels):
         stubs["gaugewatch.core.signal.treatment"] = "Treatment = None"
     if not any(options.get("gross", options["detector"]["type"] != "none") for options in channels):
-        stubs["gaugewatch.core.signal.gross"] = "Gross, DETAILS = None, ()"
+        stubs["gaugewatch.core.signal.history"] = "History = None"
     if all(spec["type"] != "diagnosis" for spec in settings["models"]):
         stubs["gaugewatch.core.models.terms.parser"] = "parse = None"
         stubs["gaugewatch.core.models.terms.dynamics"] = "Lag = Smooth = MAX_LAG = MAX_SMOOTHING = None"

@@ -42,7 +42,7 @@ class Outputs:
 
         self.pipeline = Pipeline(settings, self._event, self._row, say)
         self.counts: dict[str, Counter[str]] = {}
-        self.natures: Counter[tuple[str, str]] = Counter()
+        self.signal_types: Counter[tuple[str, str]] = Counter()
         self.seq = 0
         self.rows = 0
         self.period = Period(args.since, args.until, args.timezone)
@@ -71,8 +71,8 @@ class Outputs:
             return
         self.rows += 1
         for sample in row.samples:
-            if sample.nature != MEASUREMENT:
-                self.natures[sample.channel.name, sample.nature] += 1
+            if sample.signal != MEASUREMENT:
+                self.signal_types[sample.channel.name, sample.signal] += 1
             if sample.flags:
                 self.counts.setdefault(sample.channel.name, Counter()).update(list(sample.flags))
         if self.report:
@@ -126,13 +126,13 @@ class Outputs:
         return ["What the models watch:", *lines] if lines else []
 
     def _taken(self) -> list[str]:
-        """The natures that channels were taken to have for a tenth of the rows or more."""
+        """The types of signal that channels were taken to have for a tenth of the rows or more."""
         rows, taken = self.rows, []
         for name, channel in self.pipeline.channels.items():
-            shares = [(nature, count / rows) for (own, nature), count in self.natures.most_common() if own == name]
+            shares = [(signal, count / rows) for (own, signal), count in self.signal_types.most_common() if own == name]
             words = [
-                nature + f" in {share:.0%} of the rows" * (share < 0.9) for nature, share in shares if share >= 0.1
+                signal + f" in {share:.0%} of the rows" * (share < 0.9) for signal, share in shares if share >= 0.1
             ]
-            if words := ["sparse"] * channel.nature.sparse + words:
+            if words := ["sparse"] * channel.sparse + words:
                 taken.append(f"  {name}: {', '.join(words)}")
         return ["Taken as (`signal` and `sparse` in a config override this):", *taken] if taken else []

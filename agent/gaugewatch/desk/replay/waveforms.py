@@ -14,7 +14,7 @@ from gaugewatch.core.models.waveform.features import Features
 from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.records import NAN, Reading
-from gaugewatch.core.signal.checks import SENTINELS
+from gaugewatch.core.signal.limits import SENTINELS
 from gaugewatch.desk import tables
 from gaugewatch.desk.replay.wav import Wav
 from gaugewatch.errors import UsageError, by_start, did_you_mean

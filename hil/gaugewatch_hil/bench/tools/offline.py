@@ -1,6 +1,5 @@
 """Drives the pipeline in this process, for tests and accuracy benchmarks."""
 
-import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -9,25 +8,18 @@ import numpy as np
 
 from gaugewatch import config
 from gaugewatch.core import checkpoint
-from gaugewatch.core.channel import Channel
-from gaugewatch.core.messages.events import Episodes
 from gaugewatch.core.numeric.timestamps import SECOND
 from gaugewatch.core.pipeline import Pipeline
-from gaugewatch.core.records import Reading, Row, Sample
+from gaugewatch.core.records import ChannelInfo, Reading, Row, Sample
 
 if TYPE_CHECKING:
     from gaugewatch.core.checkpoint import EpisodeState, LearnedState
     from gaugewatch.core.messages.events import Event
 
 
-@functools.cache
-def _some_channel() -> Channel:
-    return Channel("x", {"detector": {"type": "none"}, "filter": {"type": "none"}}, Episodes(print, 0.0, False))
-
-
 def lone_sample(t: int, value: float, row: Row | None = None) -> Sample:
     """For one stage by itself. Compiled code takes no stand-in for its channel or its row."""
-    return Sample(_some_channel(), row or Row("", None, 0, None), t, value)
+    return Sample(ChannelInfo("x", "", [1.0, 0.0]), row or Row("", None, 0, None), t, value)
 
 
 @dataclass

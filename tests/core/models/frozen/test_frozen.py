@@ -9,7 +9,7 @@ from gaugewatch.core import checkpoint
 from gaugewatch.core.models.frozen.model import Frozen
 from gaugewatch.core.numeric.timestamps import DAY, SECOND
 from gaugewatch.core.pipeline import Pipeline
-from gaugewatch.core.records import Reading
+from gaugewatch.core.records import INVALID, Reading
 from gaugewatch.desk.fit import model_file, study
 from gaugewatch.desk.fit.history import History
 from gaugewatch_hil.bench.tools import offline
@@ -80,7 +80,7 @@ def test_a_start_months_later_is_soon_right_and_raises_no_fault(model, start):
 def test_a_step_is_a_fault_at_the_first_reading_and_clears(model):
     added = 10 * NOISE * (np.abs(np.arange(500) - 130) < 30)
     result = play(device(model), UNTIL, 500, added)
-    first = np.flatnonzero((added > 0) & result.column("pendulum", "usable"))[0]
+    first = np.flatnonzero((added > 0) & (result.column("pendulum", "verdict") != INVALID))[0]
     assert result.flagged("pendulum", "fault").argmax() == first
     assert told(result, "fault") == ["raised", "cleared"]
     assert not result.flagged("pendulum", "fault")[160 + 6 * 7 :].any()  # it is read once a week
@@ -190,8 +190,11 @@ def test_a_damaged_model_says_what_is_wrong(model, change, message):
 
 def test_micropython_gives_the_same_flags(micropython, model):
     script = """
+from gaugewatch.core.records import INVALID
 from gaugewatch.core import checkpoint
+from gaugewatch.core.records import INVALID
 from gaugewatch.core.pipeline import Pipeline
+from gaugewatch.core.records import INVALID
 from gaugewatch.core.records import NAN, Reading
 out, names = [], ("level", "air", "pendulum")
 def keep(row):
@@ -204,7 +207,7 @@ print(json.dumps(out))
 """
     host = play(device(model), END_OF_FILE + 300, 700, np.arange(700) / 250)
     samples = list(zip(*host.samples.values(), strict=True))
-    rows = [[row[0].row.time, [s.raw if s.usable else None for s in row]] for row in samples]
+    rows = [[row[0].row.time, [s.raw if s.verdict != INVALID else None for s in row]] for row in samples]
     expected, flags = zip(*micropython(script, {"settings": host.pipeline.settings, "rows": rows}), strict=True)
     assert list(flags) == [sorted(row[2].flags or ()) for row in samples]
     assert {"fault", "extrapolation"} <= {kind for kinds in flags for kind in kinds}

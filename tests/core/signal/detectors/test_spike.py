@@ -242,3 +242,29 @@ def test_a_burst_of_spikes_does_not_hide_later_ones_for_good():
 def test_a_long_pause_among_the_first_samples_is_no_shift():
     seconds = np.r_[0:5, 200:260]
     assert flags(seconds + 0.1 * noise(len(seconds)), seconds) == {}
+
+
+def test_a_quarter_of_the_readings_may_be_zeros_and_nonsense():
+    random = np.random.default_rng(1)
+    bad = (random.random(1500) < 0.25) & (np.arange(1500) > 30)
+    junk = np.where(random.random(1500) < 0.6, 0, random.uniform(200, 400, 1500))
+    found = np.isin(np.arange(1500), list(flags(np.where(bad, junk, np.round(90 + 0.6 * noise(1500))))))
+    assert found[bad].mean() > 0.95 and found[~bad].mean() < 0.01
+
+
+def test_a_fall_to_next_to_nothing_needs_less_than_a_spike():
+    breaths = with_values(2200 + noise() * np.where(ROWS < 100, 500, 250), {99: 2200, 100: 80})
+    assert flags(breaths) == {100: "spike additive"}
+    assert flags(breaths + 5000) == {}
+
+
+def test_a_dropout_as_a_channel_leaves_its_rest():
+    values = np.r_[np.zeros(80), 30.3, 0, 31 + np.arange(40) * 1.2 + 0.3 * noise(40)]
+    assert np.flatnonzero(offline.run({"x": values}).flagged("x", "spike")).tolist() == [81]
+
+
+def test_known_dropouts_are_found_on_a_surface_that_swings_half_as_far():
+    swings = np.convolve(noise(4004), np.ones(5) / 5**0.5, "valid") * 10 * (np.arange(4000) // 400 % 2)
+    dropped = np.arange(4000) % 83 == 50
+    spikes = [row for row, flag in flags(np.where(dropped, 41.9, np.round(85 + swings, 2))).items() if "spike" in flag]
+    assert flight.jaccard(np.isin(np.arange(4000), spikes), dropped) >= 0.95

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from gaugewatch.core.records import INVALID
 from gaugewatch.core.signal.filters.adaptive import REACH, RECENT, Adaptive
 from gaugewatch.core.signal.noise import UNKNOWN
 from gaugewatch_hil.bench.tools import offline
@@ -114,20 +115,20 @@ def test_the_two_bounds_hold_on_any_input(pieces, detector):
     sigmas, push = {}, Adaptive.push
 
     def noting_the_noise(self, sample):
-        if sample.track:
-            sigmas[sample] = max(sample.track.noise.sigma, sample.track.noise.resolution.step)
+        if self.predictor:
+            sigmas[sample] = max(self.predictor.noise.sigma, self.predictor.noise.resolution.step)
         push(self, sample)
 
     with mock.patch.object(Adaptive, "push", noting_the_noise):
         result = offline.run({"x": y}, seconds, {"defaults": {"detector": detector}})
-    samples = [sample for sample in result.samples["x"] if sample.usable]
-    sound = [not (sample.has("spike") or sample.has("range")) for sample in samples]
+    samples = [sample for sample in result.samples["x"] if sample.verdict != INVALID]
+    sound = [not (sample.has("spike") or sample.has("range") or sample.has("stuck")) for sample in samples]
     for i, sample in enumerate(samples):
         if sample.period or (not sound[i] and np.isnan(sample.filtered)):
             continue
         recent = [samples[k].value for k in range(max(0, i - 2 * RECENT), i + 1) if sound[k]]
         assert min(recent) <= sample.filtered <= max(recent)
-        if sound[i] and sample.track and sigmas[sample] < UNKNOWN:
+        if sound[i] and sigmas.get(sample, UNKNOWN) < UNKNOWN:
             assert abs(sample.filtered - sample.value) <= REACH * sigmas[sample] + 1e-15 * abs(sample.value) + 1e-280
 
 
@@ -207,7 +208,7 @@ from gaugewatch.core.records import Sample
 results = []
 for values in DATA:
     stage, smoother, done = Spike(), Adaptive(), []
-    stage.emit, smoother.emit = smoother.push, done.append
+    stage.emit, smoother.emit, smoother.predictor = smoother.push, done.append, stage.predictor
     for i, value in enumerate(values):
         stage.push(Sample(None, None, 1772360100000000 + i * 100000, value))
     stage.flush()

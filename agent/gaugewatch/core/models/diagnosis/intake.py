@@ -2,6 +2,7 @@
 
 from gaugewatch.core.models.diagnosis.relation import plain_term
 from gaugewatch.core.numeric.timestamps import SECOND
+from gaugewatch.core.records import INVALID
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ class Intake:
         found = {}
         for name in names:
             sample = own.get(name) or context.aligned(row, name, self._staleness)
-            if sample and sample.usable:
+            if sample and sample.verdict != INVALID:
                 found[name] = sample
         return found
 

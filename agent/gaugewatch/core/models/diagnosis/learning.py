@@ -7,7 +7,7 @@ from gaugewatch.core.models.diagnosis.selection import ALWAYS_NEW, Selection
 from gaugewatch.core.numeric.order import ordered
 from gaugewatch.core.numeric.packing import pack, unpack
 from gaugewatch.core.numeric.ring import vector, zeros
-from gaugewatch.core.records import NAN
+from gaugewatch.core.records import NAN, SPIKE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class TrainingData:
         self.since: list[dict[str, float]] = []  # the rows that come while the models are chosen
         self.spikes: dict[int, tuple[str, float]] = {}  # by row, where one channel alone had one
         self.refused: set[str] = set()
-        self._natures: dict[tuple[str, str], int] = {}  # rows, by channel and nature
+        self._signal_types: dict[tuple[str, str], int] = {}  # rows, by channel and signal_type
         self._heard: dict[str, int] = {}
 
     @seldom_run("train")
@@ -73,18 +73,21 @@ class TrainingData:
             sample = samples.get(name)
             if not sample or not abs(sample.value) < 1e15:
                 continue
-            if sample.has("spike") or sample.gross:
+            if sample.verdict >= SPIKE:
                 spikes.append((name, sample.value))
             else:
                 column[self.count] = sample.value
-                self._natures[name, sample.nature] = self._natures.get((name, sample.nature), 0) + 1
-        if len(spikes) == 1 and not samples[spikes[0][0]].gross:
+                self._signal_types[name, sample.signal] = self._signal_types.get((name, sample.signal), 0) + 1
+        if len(spikes) == 1 and samples[spikes[0][0]].verdict == SPIKE:
             self.spikes[self.count] = spikes[0]
         self.count += 1
 
-    def natures(self) -> "dict[str, str]":
+    def signal_types(self) -> "dict[str, str]":
         """What each channel was taken for most of the time."""
-        return {name: nature for _, (name, nature) in sorted([(rows, key) for key, rows in self._natures.items()])}
+        return {
+            name: signal_type
+            for _, (name, signal_type) in sorted([(rows, key) for key, rows in self._signal_types.items()])
+        }
 
     def of_commonest(self, configuration: str) -> "tuple[float, dict[str, Any]]":
         """The configuration that most rows have, and the other channels in those rows."""
@@ -186,7 +189,7 @@ def _select(training_data: TrainingData, configured_by: str, given: "list[str]")
     """Returns the commonest configuration, the lesson's columns in it, and what has been learned."""
     yield from reinstate(training_data.columns, training_data.spikes)
     configuration, columns = training_data.of_commonest(configured_by)
-    selection = Selection(columns, training_data.natures(), given)
+    selection = Selection(columns, training_data.signal_types(), given)
     yield from selection.steps()
     selection.left_out.update({name: "too many channels" for name in training_data.refused})  # noqa: C420
     learned: Learned = {"models": selection.models, "tolerance": selection.tolerance, "left_out": selection.left_out}

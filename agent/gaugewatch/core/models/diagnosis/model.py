@@ -8,7 +8,7 @@ from gaugewatch.core.models.diagnosis.learning import ModelSelector
 from gaugewatch.core.models.diagnosis.network import Network
 from gaugewatch.core.models.diagnosis.options import CONFIGURATIONS, PRESETS, STALENESS, WARMUP
 from gaugewatch.core.models.diagnosis.relation import MAX_WINDOW, Relation, check_window
-from gaugewatch.core.records import BURSTS
+from gaugewatch.core.records import BURSTS, SPIKE
 from gaugewatch.core.stage import Model, one_of, within
 
 TYPE_CHECKING = False
@@ -123,9 +123,9 @@ class Diagnosis(Model):
         values, spikes = {}, []
         for name, sample in samples.items():
             values[name] = sample.value
-            if sample.flags and "spike" in sample.flags:
+            if sample.verdict == SPIKE:
                 spikes.append(name)
-        network.history.resting = [n for n, s in own.items() if s.nature == BURSTS and s.value == s.channel.nature.rest]
+        network.history.resting = [n for n, s in own.items() if s.signal == BURSTS and s.value == s.channel.rest]
         for name, ratio in intake.recalibrated(samples):
             self.context.notice("Diagnosis: gain or offset of %r changed, so its models start again." % name)
             self.accept(name)

@@ -101,12 +101,16 @@ class Selection:
     Cost for n rows of c channels: O(n c^2), in steps. Memory: 3 n c floats. Literature: Schadler, 4.3 and 4.6.1.
     """
 
-    def __init__(self, columns: "dict[str, Sequence[float]]", natures: "dict[str, str]", given: "list[str]") -> None:
-        self._natures, self._given = natures, given
+    def __init__(
+        self, columns: "dict[str, Sequence[float]]", signal_types: "dict[str, str]", given: "list[str]"
+    ) -> None:
+        self._signal_types, self._given = signal_types, given
         self.models: dict[str, list[str]] = {}
         self.tolerance: dict[str, float] = {}
-        self.left_out = {n: _NO_TARGETS[natures[n]] for n in columns if natures.get(n) in _NO_TARGETS}  # the reasons
-        self._columns = {name: columns[name] for name in columns if natures.get(name) not in (COUNTER, ANGLE)}
+        self.left_out = {
+            n: _NO_TARGETS[signal_types[n]] for n in columns if signal_types.get(n) in _NO_TARGETS
+        }  # the reasons
+        self._columns = {name: columns[name] for name in columns if signal_types.get(name) not in (COUNTER, ANGLE)}
         self._as_predictor: dict[str, float] = {}
 
     def steps(self) -> "Iterator[int]":
@@ -131,7 +135,7 @@ class Selection:
             yield len(rows) * (len(gram) + 10)
         del earlier
         for i, name in enumerate(names):
-            if name not in self._given and self._natures.get(name) != STATE and self._deviations[i]:
+            if name not in self._given and self._signal_types.get(name) != STATE and self._deviations[i]:
                 yield from self._regress(i, gram)
         for name in sorted(self._columns):
             if name not in self.models and name not in self._given and name not in self.left_out:
@@ -228,7 +232,7 @@ class Selection:
 
     def _convincing(self, name: str, y: "list[float]", misses: "list[float]") -> bool:
         missed = dot(misses, misses) * len(y) / len(misses)
-        if self._natures.get(name) == BURSTS:
+        if self._signal_types.get(name) == BURSTS:
             return missed < _TWIN_MISS
         if _steady(y):
             return missed < _STEADY_MISS

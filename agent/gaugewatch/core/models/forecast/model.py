@@ -10,6 +10,7 @@ from gaugewatch.core.numeric.linalg import dot
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.numeric.ring import Ring
 from gaugewatch.core.numeric.timestamps import SECOND
+from gaugewatch.core.records import INVALID
 from gaugewatch.core.stage import Model, within
 
 TYPE_CHECKING = False
@@ -119,9 +120,9 @@ class LimitForecast(Model):
             if sample.channel.limits != self._channel_limits:
                 self._read_limits(sample)
             now = row.steady_time()
-            if sample.usable and self._add_reading(now, sample.value):
+            if sample.verdict != INVALID and self._add_reading(now, sample.value):
                 self._judge(now, row.time - now)
-            elif not sample.usable and sample.has("range") and self._latch.fields:
+            elif sample.verdict == INVALID and sample.has("range") and self._latch.fields:
                 self._extreme = sample.value
             self._latch.mark(sample)
 

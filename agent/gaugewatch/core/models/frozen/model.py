@@ -13,7 +13,7 @@ from gaugewatch.core.models.terms.parser import parse
 from gaugewatch.core.models.terms.seasons import bridge, longest_pause
 from gaugewatch.core.numeric.ring import zeros
 from gaugewatch.core.numeric.timestamps import FIRST_DATE
-from gaugewatch.core.records import has_reading
+from gaugewatch.core.records import INVALID, has_reading
 from gaugewatch.core.stage import Model
 
 TYPE_CHECKING = False
@@ -132,7 +132,7 @@ class Frozen(Model):
         else:
             self._compare(response, time, trusted)
         verdict = self._limits.verdict(self._watch.verdict()) if self._limits else self._watch.verdict()
-        if verdict and response.usable:
+        if verdict and response.verdict != INVALID:
             onset = verdict[1] if time is None else verdict[1] + row.time - time
             response.flag("fault", verdict[0], onset=onset)
 
@@ -192,7 +192,7 @@ class Frozen(Model):
             at += i + 1
             leverage += along * along
         if not isfinite(expected):
-            if response.usable:
+            if response.verdict != INVALID:
                 self._unjudged += self._unjudged < _UNJUDGED
                 response.flag("extrapolation", "no_input" if self._unjudged < _UNJUDGED else "warn_no_input")
             return
@@ -206,7 +206,7 @@ class Frozen(Model):
         self._outside = not leverage <= file["max_leverage"] * (0.85 if self._outside else 1)
         if self._outside:
             response.flag("extrapolation", "leverage", leverage=leverage, limit=file["max_leverage"])
-        elif response.usable and trusted:
+        elif response.verdict != INVALID and trusted:
             residual = response.value - response.expected
             self._watch.update(residual / sigma, time)
             if self._limits:

@@ -10,7 +10,7 @@ from gaugewatch.core.models.waveform.reference import ReferenceReset
 from gaugewatch.core.models.waveform.secondary import ScatterTest, scatter
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.numeric.ring import Ring
-from gaugewatch.core.records import NAN
+from gaugewatch.core.records import GOOD, NAN
 from gaugewatch.core.stage import Model, one_of, within
 
 TYPE_CHECKING = False
@@ -250,9 +250,9 @@ class Classifier(Model):
         }
 
     def _mark(self, sample: "Sample") -> None:
+        sample.verdict = GOOD  # even without a value, while learning, or episodes would outlast an `accept`
         for latch in (self._fault, self._forecast, self._gap):
             latch.mark(sample)
-        sample.usable = True  # even while learning, or episodes would outlast an `accept`
 
     def prepare(self, name: str, columns: "tuple[str, ...]", options: "ChannelOptions") -> None:
         if columns == FEATURES and not options.get("detector_chosen"):  # this model judges knocks itself

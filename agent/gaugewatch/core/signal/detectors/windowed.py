@@ -2,6 +2,7 @@
 
 from gaugewatch.core.numeric.order import median
 from gaugewatch.core.numeric.ring import Ring
+from gaugewatch.core.records import HELD_REPEAT, ORDINARY
 from gaugewatch.core.signal.delayed import Delayed
 from gaugewatch.core.signal.detectors.shapes import decay_length, run_length, step
 from gaugewatch.core.signal.noise import Noise
@@ -45,8 +46,6 @@ class Windowed(Delayed):
         return values[max(0, len(values) + at - half) : len(values) + at + half + 1]
 
     def take(self, sample: "Sample") -> None:
-        if self.values.count and abs(sample.value - self.values[-1]) > self._noise.limit:
-            sample.jumped = True
         self.values.push(sample.value)
 
     def finish(self, sample: "Sample", later: int) -> None:
@@ -64,7 +63,7 @@ class Windowed(Delayed):
                 self._noise.resolution.observe(move)
                 self._noise.observe(move, sample.value)
             past.push(sample.value)
-            if not sample.echo:  # a held value is as old as its poll
+            if sample.allowance != HELD_REPEAT:  # a held value is as old as its poll
                 self._sound_t = sample.t
             self._detail = ""
 
@@ -86,7 +85,7 @@ class Windowed(Delayed):
         if decay and (count or self.departs(at)):
             self._run, self._detail = decay, "decaying"
         elif not decay and run > 1 and self._is_step(heights, sign, limit):
-            if not sample.may_step:
+            if sample.allowance in (ORDINARY, HELD_REPEAT):
                 sample.flag("shift", "level", expected=level)
             for value in self._past.items():
                 self._past.push(value + jump)

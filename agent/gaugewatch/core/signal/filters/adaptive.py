@@ -3,11 +3,11 @@
 from math import sqrt
 
 from gaugewatch.core.numeric.ring import FLOAT
-from gaugewatch.core.records import COUNTER, HELD, NAN, STATE
+from gaugewatch.core.records import COUNTER, EXEMPT, HELD, NAN, SPIKE, STATE
 from gaugewatch.core.signal.filters import MAX_WIDTH
 from gaugewatch.core.signal.filters.kalman_modes import Bank
 from gaugewatch.core.signal.noise import SIGMAS_PER_MEAN, UNKNOWN
-from gaugewatch.core.signal.track import Track, shortest
+from gaugewatch.core.signal.predictor import Predictor, shortest
 from gaugewatch.core.stage import Stage, within
 
 TYPE_CHECKING = False
@@ -25,16 +25,16 @@ GAUSSIAN_SHARE, LEAST_SHARE = 0.85, 0.15
 MEDIAN_PACE = 1.15  # the factor by which it moves towards each sample
 TINY = 1e-290 if FLOAT == "d" else 1e-30
 _EVEN_BEND = SIGMAS_PER_MEAN / sqrt(6)  # what the weights of a bend come to at even steps
-_EXACT = (COUNTER, STATE, HELD)  # natures with no noise to take off
+_EXACT = (COUNTER, STATE, HELD)  # types with no noise to take off
 
 
 class Adaptive(Stage):
     """A `Bank` of Kalman filters follows the sound samples. It judges none of them: the detector's verdict stands.
 
     A spike gets the bank's prediction, and at a shift the bank starts again on the repeated-median line of the
-    channel's `Track`. The estimate is then kept within REACH sigmas of a sound reading, and within the range of the
-    recent sound readings. Sigma is the part of the track's noise that the last `width` readings show as roughness;
-    the rest is movement. Without the default detector, the filter keeps the track itself.
+    channel's `Predictor`. The estimate is then kept within REACH sigmas of a sound reading, and within the range of the
+    recent sound readings. Sigma is the part of the predictor's noise that the last `width` readings show as roughness;
+    the rest is movement. Without the default detector, the filter keeps the predictor itself.
     Because of the range, the estimate for a spike on a steep rise stays at the last sound reading.
 
     Cost: about 300 float operations. Memory: 45 floats.
@@ -44,7 +44,7 @@ class Adaptive(Stage):
     def __init__(self, width: int = 21) -> None:
         within("width", width, 3, MAX_WIDTH)
         self._width = width
-        self._own: Track | None = None
+        self._own: Predictor | None = None
         self._bank = Bank()
         self._t, self._value, self._elapsed, self._change = 0, NAN, 1, 0.0  # of the last sound sample
         self._step = self._sigma = 0.0
@@ -53,20 +53,20 @@ class Adaptive(Stage):
         self._ranges = [UNKNOWN, -UNKNOWN] * 2  # of the sound readings in this block of RECENT, and in the one before
 
     def push(self, sample: "Sample") -> None:
-        flags, bank = sample.flags, self._bank
+        bank = self._bank
         self._in_block += 1
         if self._in_block > RECENT:
             self._ranges[:], self._in_block = [UNKNOWN, -UNKNOWN] + self._ranges[:2], 1
-        if not flags or not ("spike" in flags or sample.gross):
+        if sample.verdict < SPIKE:
             sample.filtered = self._bounded(sample.value + self._follow(sample), sample)
-        elif not sample.gross and self._step and min(self._ranges[::2]) < UNKNOWN:
+        elif sample.verdict == SPIKE and self._step and min(self._ranges[::2]) < UNKNOWN:
             steps = min((sample.t - self._t) / self._step, LONG_PAUSE)
             sample.filtered = self._bounded(self._value + bank.level + bank.slope * steps, sample)
         self.emit(sample)
 
     def _follow(self, sample: "Sample") -> float:
         """The estimate for a sound sample, relative to its reading."""
-        track: Track = sample.track or self._own_track(sample)
+        predictor: Predictor = self.predictor or self._own_predictor(sample)
         bank, value = self._bank, sample.value
         change, elapsed = value - self._value, sample.t - self._t
         self._t, self._value = sample.t, value
@@ -79,20 +79,20 @@ class Adaptive(Stage):
             steps = elapsed / step
             stretch = 1 + ((steps if steps < LONG_PAUSE else LONG_PAUSE) - 1) / (2 * RECENT)
             self._step = step * stretch
-        sigma = self._roughness(track, 0.0 if shifted else change, elapsed)
-        if sample.free or sample.nature in _EXACT or track.rho > OUTRUN or steps > LONG_PAUSE:
-            bank.restart(0.0, track.line.slope * step if track.rho > OUTRUN else 0.0)
+        sigma = self._roughness(predictor, 0.0 if shifted else change, elapsed)
+        if sample.allowance == EXEMPT or sample.signal in _EXACT or predictor.rho > OUTRUN or steps > LONG_PAUSE:
+            bank.restart(0.0, predictor.line.slope * step if predictor.rho > OUTRUN else 0.0)
             return 0.0
         reach = REACH * sigma * (self._share / GAUSSIAN_SHARE if self._share < GAUSSIAN_SHARE else 1.0)
-        slope = track.line.slope * self._step
+        slope = predictor.line.slope * self._step
         trend = slope if abs(slope) > TREND * sigma else 0.0
         if shifted or not bank.update(change, steps / stretch, stretch, sigma, trend):
-            level = shortest(track.line.level - value, sample.period)
+            level = shortest(predictor.line.level - value, sample.period)
             bank.restart(level if abs(level) < reach else 0.0, trend)
-        level = bank.level if track.rho < LAGGING else bank.level * (OUTRUN - track.rho) / (OUTRUN - LAGGING)
+        level = bank.level if predictor.rho < LAGGING else bank.level * (OUTRUN - predictor.rho) / (OUTRUN - LAGGING)
         return reach if level > reach else -reach if level < -reach else level
 
-    def _roughness(self, track: Track, change: float, elapsed: int) -> float:
+    def _roughness(self, predictor: Predictor, change: float, elapsed: int) -> float:
         """The running distance of a reading from the chord of its neighbours, scaled to the sigma of white noise."""
         if elapsed == self._elapsed:
             bend = _EVEN_BEND * abs(self._change - change)
@@ -102,11 +102,13 @@ class Adaptive(Stage):
             bend *= SIGMAS_PER_MEAN
         self._elapsed, self._change = elapsed, change
         self._seen += self._seen < self._width
-        sigma, noise, share = self._sigma, track.noise, self._share
+        sigma, noise, share = self._sigma, predictor.noise, self._share
         if noise.sigma < UNKNOWN:
             most = REACH * sigma
             sigma += ((bend if bend < most else most) - sigma) / self._seen
-            least = 0.6 * noise.sigma * (1 - track.rho)  # errors that do not repeat are noise, even before they show
+            least = (
+                0.6 * noise.sigma * (1 - predictor.rho)
+            )  # errors that do not repeat are noise, even before they show
             sigma = noise.sigma if sigma > noise.sigma else least if sigma < least else sigma
             share = share * MEDIAN_PACE if bend > share * sigma else share / MEDIAN_PACE
             share = LEAST_SHARE if share < LEAST_SHARE else 1.0 if share > 1 else share
@@ -118,10 +120,10 @@ class Adaptive(Stage):
         self._sigma, self._share = sigma + TINY, share
         return self._sigma
 
-    def _own_track(self, sample: "Sample") -> Track:
-        track = self._own = self._own or Track()
-        track.accept(sample, track.miss(sample))
-        return track
+    def _own_predictor(self, sample: "Sample") -> Predictor:
+        predictor = self._own = self._own or Predictor()
+        predictor.advance_to(sample, predictor.miss(sample))
+        return predictor
 
     def _note(self, value: float, change: float, period: float) -> float:
         """Add a sound reading to the ranges. Returns the change the short way round."""

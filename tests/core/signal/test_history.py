@@ -39,8 +39,8 @@ def test_values_far_outside_are_one_episode_without_estimates():
 def test_noise_many_times_the_usual_is_one_episode_also_inside_the_usual_range():
     wide = 50 * np.sin(ROWS / 100) + np.random.default_rng(1).normal(0, np.where(during(1900, 2050), 3, 0.05))
     result = run(wide)
-    assert [entry[:2] for entry in story(result)] == [("raised", "noisy"), ("cleared", "noisy")]
-    assert result.flagged("x", "range")[1925:2050].all() and not result.flagged("x", "range")[2120:].any()
+    assert [entry[:2] for entry in story(result, "suspect")] == [("raised", "noisy"), ("cleared", "noisy")]
+    assert result.flagged("x", "suspect")[1925:2050].all() and not result.flagged("x", "suspect")[2120:].any()
 
 
 def test_a_frozen_value_far_outside_needs_no_long_history():
@@ -48,11 +48,13 @@ def test_a_frozen_value_far_outside_needs_no_long_history():
     assert result.flagged("x", "range")[64:].all()  # and a dead sensor never becomes normal
 
 
-@pytest.mark.parametrize(("options", "rows"), [({}, 200), ({"gross": 20}, 20)])
-def test_a_lasting_new_level_becomes_normal(options, rows):
-    result = run(daily() + 4 * during(2000, 3000), **options)
-    assert result.flagged("x", "range").sum() == rows
-    assert [entry[0] for entry in story(result)] == ["raised", "cleared"]
+@pytest.mark.parametrize(("options", "rows"), [({}, 1000), ({"gross": 20}, 20)])
+def test_time_lowers_an_alarm_to_a_doubt_and_no_further(options, rows):
+    result = run(daily() + 4 * during(1000, 3000), **options)
+    assert np.array_equal(result.flagged("x", "range"), during(1000, 1000 + rows))
+    assert np.array_equal(result.flagged("x", "suspect"), during(1000 + rows, 3000))
+    assert [e.get("reason") for e in result.events if e["kind"] == "range"] == [None, "lasted"]
+    assert result.pipeline.standing() == {"x": ["suspect"]}
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Each nature is recognised from the data alone, and then gives no false flag and no invented estimate."""
+"""Each type of signal is recognised from the data alone, and then gives no false flag and no invented estimate."""
 
 import json
 
@@ -31,7 +31,7 @@ def kinds(result, since=0):
 
 
 @pytest.mark.parametrize(
-    ("values", "nature", "known_by"),
+    ("values", "signal_type", "known_by"),
     [
         (NORTH, "angle", 0),
         ((NORTH + 360) % 360 - 180, "angle", 0),
@@ -45,11 +45,11 @@ def kinds(result, since=0):
     ],
     ids=["north", "signed angle", "rain", "pedal", "wrapping counter", "clock", "set point", "switch", "polled"],
 )
-def test_is_recognised_without_a_name_and_left_alone(values, nature, known_by):
+def test_is_recognised_without_a_name_and_left_alone(values, signal_type, known_by):
     result = run(values)
-    assert result.pipeline.natures() == {"x": nature}
+    assert result.pipeline.signal_types() == {"x": signal_type}
     assert kinds(result, known_by) == []
-    if nature != "angle":
+    if signal_type != "angle":
         assert np.array_equal(result.column("x", "filtered")[400:], values[400:])
 
 
@@ -65,7 +65,7 @@ def test_is_recognised_without_a_name_and_left_alone(values, nature, known_by):
     ids=["within a turn", "dropouts near 360", "coarse", "flicker about zero", "warm-up"],
 )
 def test_a_measurement_that_looks_like_something_else_stays_one(values):
-    assert run(values).pipeline.natures() == {}
+    assert run(values).pipeline.signal_types() == {}
 
 
 def test_an_angle_is_smoothed_and_judged_the_short_way_round():
@@ -88,7 +88,7 @@ def test_a_period_makes_an_angle_of_a_shaft_that_keeps_turning():
 @pytest.mark.parametrize(
     ("values", "row", "value"), [(PULSES, 600, 0), (RAIN, 600, -50), (SET_POINT, 620, 99999), (POLLED, 604, 500)]
 )
-def test_what_is_against_its_nature_is_still_a_spike(values, row, value):
+def test_what_is_against_its_signal_type_is_still_a_spike(values, row, value):
     assert np.flatnonzero(run(np.where(row == ROWS, value, values)).flagged("x", "spike")).tolist() == [row]
 
 
@@ -115,8 +115,8 @@ def test_the_config_overrides_what_the_data_says():
 
 def test_a_name_helps_but_the_data_has_the_last_word():
     assert kinds(run(SET_POINT, "speed_SP")) == []
-    assert run(random.normal(1000, 1, 300), "heading").pipeline.natures() == {}
-    assert run(random.normal(1000, 1, 300), "total pressure").pipeline.natures() == {}
+    assert run(random.normal(1000, 1, 300), "heading").pipeline.signal_types() == {}
+    assert run(random.normal(1000, 1, 300), "total pressure").pipeline.signal_types() == {}
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_a_sensor_that_drops_dead_to_zero_is_stuck_for_good():
 def test_a_weekly_reading_in_a_daily_file_is_sparse_until_it_ceases():
     values = np.where((ROWS % 7 == 0) & (ROWS < 1000), random.normal(5, 0.1, 1500), np.nan)
     result = run(values)
-    assert result.pipeline.natures() == {"x": "sparse"}
+    assert result.pipeline.signal_types() == {"x": "sparse"}
     story = [(event["state"], event["elapsed"]) for event in result.events]
     assert story == [("raised", 1), ("cleared", 28), ("raised", 1019)]
 
@@ -158,13 +158,13 @@ def test_a_channel_that_starts_to_fail_most_of_the_time_is_not_sparse():
     assert result.pipeline.standing() == {"x": ["missing"]}
 
 
-def test_natures_outlast_a_restart():
+def test_signal_types_outlast_a_restart():
     tables = {"port": {"name": "file", "path": "none"}}
     before = offline.run({"a": SET_POINT, "b": PEDAL, "c": NORTH}, ROWS, tables).pipeline
     state = json.loads(json.dumps(checkpoint.learned_state(before), allow_nan=False))
     after = offline.run({"a": SET_POINT[:200], "b": PEDAL[:200], "c": NORTH[:200]}, ROWS[:200], tables, [state])
     assert after.events == []
-    assert after.pipeline.natures() == {"a": "state", "b": "bursts", "c": "angle"}
+    assert after.pipeline.signal_types() == {"a": "state", "b": "bursts", "c": "angle"}
 
 
 def test_replay_says_what_it_took(cli, tmp_path):
@@ -198,7 +198,7 @@ def changed(values, *changes):
     ],
     ids=["a name alone", "recurring fault", "early dropout", "wild first", "wild start", "slow poll", "rain", "engine"],
 )
-def test_no_nature_hides_a_gross_fault(name, values):
+def test_no_signal_type_hides_a_gross_fault(name, values):
     result = run(changed(values, (1100, 1200, 25_000 + level(0, 1)[:100])), name)
     assert (result.flagged(name, "range") | result.flagged(name, "spike"))[1100:1200].all()
 
@@ -220,8 +220,10 @@ def test_rounding_on_a_clean_ramp_is_no_shift(values):
     assert kinds(run(values, signal="measurement")) == []
 
 
-def test_a_counter_that_reads_zero_for_a_while_is_flagged_when_it_leaps_back():
-    assert kinds(run(changed(50_000 + 3 * ROWS, (600, 700, 0)))) == ["shift"]
+def test_a_counter_that_reads_zero_for_a_while_is_suspect_and_flagged_when_it_leaps_back():
+    result = run(changed(50_000 + 3 * ROWS, (600, 700, 0)))
+    assert np.flatnonzero(result.flagged("x", "suspect")).tolist() == list(range(602, 700))
+    assert np.flatnonzero(result.flagged("x", "shift")).tolist() == [700]
 
 
 @pytest.mark.parametrize("values", [changed(np.full(1500, 1013), (300, 301, 1120), (600, 1500, 900)), NORTH > 180])

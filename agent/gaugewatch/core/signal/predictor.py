@@ -4,19 +4,12 @@ from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.ring import Ring
 from gaugewatch.core.numeric.siegel import RepeatedMedian
 from gaugewatch.core.records import NAN
+from gaugewatch.core.signal import tuning
 from gaugewatch.core.signal.noise import UNKNOWN, Noise
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gaugewatch.core.records import Sample
-
-WIDTH = 13
-THRESHOLD = 3.7
-PAST = 8  # sound samples that are kept: they start the line again after a step
-CHANCE_RHO = 0.3  # an autocorrelation that white noise shows by chance
-_SETTLING = 2  # samples before the line predicts anything
-_RHO_MEMORY = 64  # samples
-_NOTHING = 1 / 40  # of the limit: smaller errors, as of a constant, show no correlation
 
 
 def shortest(change: float, period: float) -> float:
@@ -24,7 +17,7 @@ def shortest(change: float, period: float) -> float:
     return change - period * round(change / period) if period else change
 
 
-class Track:
+class Predictor:
     """prediction = repeated-median line through the last `width` sound samples + rho * the line's last error.
 
     rho is the running autocorrelation of the line's errors: 0 on white noise, and near 1 on a smooth signal, behind
@@ -32,10 +25,10 @@ class Track:
     """
 
     @seldom_run("channel")
-    def __init__(self, width: int = WIDTH, threshold: float = THRESHOLD) -> None:
+    def __init__(self, width: int = tuning.WIDTH, threshold: float = tuning.THRESHOLD) -> None:
         self.line = RepeatedMedian(width)
         self.noise = Noise(threshold)
-        self.times, self.values = Ring(PAST), Ring(PAST, floats=True)
+        self.times, self.values = Ring(tuning.PAST), Ring(tuning.PAST, floats=True)
         self.t = self.count = 0
         self._last = NAN  # the last sound value; NaN if the move from it would mean nothing
         self.rho = self._error = self._carried = self._size = 0.0
@@ -50,23 +43,30 @@ class Track:
         miss = sample.value - line.level - line.slope * (sample.t - self.t) - self.rho * self._error
         return shortest(miss, sample.period) if sample.period and miss == miss else miss
 
-    def accept(self, sample: "Sample", miss: float) -> None:
+    def has_fallen(self, value: float) -> bool:
+        """Whether the value is next to nothing, or a known dropout, and far from the last sound one."""
+        noise = self.noise
+        if abs(value) < tuning.NEXT_TO_NOTHING * abs(self._last):
+            return abs(value - self._last) > tuning.DROPOUT_SIGMAS * noise.sigma
+        return value == noise.dropout and abs(value - self._last) > tuning.HOLD * noise.limit
+
+    def advance_to(self, sample: "Sample", miss: float) -> None:
         value, t, noise, previous = sample.value, sample.t, self.noise, self._error
         if sample.period and self.count:
             value = self._unwrapped(sample, miss)
         if self._last == self._last:
             noise.resolution.observe(abs(value - self._last))
-        if self.count >= _SETTLING:
+        if self.count >= 2:  # a line needs two points
             limit = noise.limit
             self._error = error = miss + self.rho * previous
-            noise.observe(abs(miss), value, self.rho < CHANCE_RHO)
+            noise.observe(abs(miss), value, self.rho < tuning.CHANCE_RHO)
             if limit < UNKNOWN:
                 # rho = mean(e_i * sign(e_i-1)) / mean(|e|), with the errors clipped: no squares, and robust.
                 error = limit if error > limit else -limit if error < -limit else error
                 carried = error if previous > 0 else -error if previous else 0.0
-                self._size += (abs(error) - self._size) / _RHO_MEMORY
-                self._carried += (carried - self._carried) / _RHO_MEMORY
-                self.rho = self._carried / (self._size + _NOTHING * limit) if self._carried > 0 else 0.0
+                self._size += (abs(error) - self._size) / tuning.RHO_MEMORY
+                self._carried += (carried - self._carried) / tuning.RHO_MEMORY
+                self.rho = self._carried / (self._size + tuning.NO_ERROR * limit) if self._carried > 0 else 0.0
         self.times.push(t)
         self.values.push(value)
         self.line.update(t, value)
