@@ -51,6 +51,8 @@ def test_every_kind_of_event_fits_the_schema(tmp_path):
     noise = np.random.default_rng(0).normal(0, 0.1, 200)
     tables = {"events": {"every_sample": True}, "defaults": {"max": 20, "gain": 2}}
     events = offline.run({"a": noise + np.repeat([0, 5, 50, 5], 50)}, tables=tables).events
+    events += offline.run({"flat": [5.0] * 150}).events
+    events += offline.run({"a": [20, -999, 20, 20, 20]}, tables={"defaults": {"unit": "°C"}}).events
     for name, kinds in (("ergo", "gap"), ("bench", "fault"), ("dam", "fault extrapolation"), ("boiling", "forecast")):
         events += played(name, tmp_path, set(kinds.split()))
     events = numbered(events)
@@ -79,6 +81,11 @@ def test_what_reaches_the_broker_fits_the_schemas(rig):
 @pytest.mark.parametrize("name", SCHEMAS)
 def test_the_schemas_are_schemas(name):
     Draft202012Validator.check_schema(SCHEMAS[name])
+
+
+def test_the_schemas_know_every_kind():
+    lists = [SCHEMAS[name]["$defs"]["kinds"]["items"]["enum"] for name in ("status", "values")]
+    assert lists == [list(KINDS)] * 2
 
 
 def test_the_telegraf_recipe_names_fields_that_exist():
