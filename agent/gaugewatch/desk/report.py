@@ -41,7 +41,7 @@ def main(args: argparse.Namespace) -> None:
         for time, cells in store.rows(wanted.has):
             report.add_row(time, cells)
         report.as_of = ", as of the box's last checkpoint"
-        if not report.rows and not any(episode.rank for episode in report.episodes.shown()):
+        if not report.rows and not any(e.rank or e.kind == "suspect" for e in report.episodes.shown()):
             wanted.check(args.state_dir)
             raise UsageError(f"{args.state_dir}: it holds no readings and no episodes")
         for line in report.write(args.out, store.abouts, store.coverage, store.predictors):

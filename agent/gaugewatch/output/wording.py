@@ -1,6 +1,13 @@
-"""Events in words, for terminals."""
+"""Events in words."""
 
 from typing import Any
+
+_DOUBTS = {
+    "offset": "it moved to a new level and stayed there",
+    "drift": "it crept far outside its usual range while no other channel moved",
+    "flat": "it stayed at one value",
+    "noisy": "it became many times noisier than usual",
+}
 
 
 def printable(text: object) -> str:
@@ -14,6 +21,11 @@ def figure(value: Any) -> str:
 
 def when(event: dict[str, Any]) -> str:
     return f"{figure(event['elapsed'])} s" if "elapsed" in event else str(event.get("time"))[:19].replace("T", " ")
+
+
+def doubt(detail: str) -> str:
+    """Why a channel is or was `suspect`. A later release may send a detail that this one does not know."""
+    return _DOUBTS.get(detail, "a check found evidence against it" + f" ({detail})" * bool(detail))
 
 
 def describe(event: dict[str, Any]) -> str:

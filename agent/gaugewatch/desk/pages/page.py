@@ -17,7 +17,7 @@ from gaugewatch.errors import require
 
 # Told apart with the common colour blindnesses too.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#8794a1"
-INK = "#1c2530"
+INK, VIOLET = "#1c2530", "#6f4bc4"
 WIDE, NARROW = 10.5, 4.9  # inches: a narrow figure is half a screen or a sheet, and can be read on a phone
 _STYLE = {
     "svg.fonttype": "none",

@@ -13,6 +13,8 @@ from gaugewatch.core.numeric.timestamps import parse_time
 from gaugewatch.core.pipeline import Pipeline
 from gaugewatch.core.records import MEASUREMENT, Row
 from gaugewatch.desk.coverage import in_words
+from gaugewatch.desk.pages.recording.episodes import Episodes
+from gaugewatch.desk.pages.recording.words import Words
 from gaugewatch.output import means
 from gaugewatch.output.cells import About, cells_of
 from gaugewatch.output.period import Period
@@ -46,6 +48,7 @@ class Outputs:
         self.seq = 0
         self.rows = 0
         self.period = Period(args.since, args.until, args.timezone)
+        self._doubts, self._numbered = Episodes(self.period), False
         self._width = args.every and means.width_of(args.every)
         self.report = None
         if args.report:
@@ -61,6 +64,8 @@ class Outputs:
     def _event(self, event: "Event") -> None:
         if self.report:
             self.report.add_event(event)
+        if event["kind"] == "suspect":
+            self._doubts.add_event(event)
         if not self.period.is_limited or self.period.since <= parse_time(event["time"]) <= self.period.until:
             self.seq += 1
             if self._events:
@@ -70,13 +75,14 @@ class Outputs:
         if not self.period.has(row.time):
             return
         self.rows += 1
+        self._numbered = not row.timed
         for sample in row.samples:
             if sample.signal != MEASUREMENT:
                 self.signal_types[sample.channel.name, sample.signal] += 1
             if sample.flags:
                 self.counts.setdefault(sample.channel.name, Counter()).update(list(sample.flags))
         if self.report:
-            self.report.numbered = not row.timed
+            self.report.numbered = self._numbered
             self.report.add_row(row.time, cells_of(row))
         if self._out and self._width:
             self._means = self._means or means.Means(self._width, [s.channel.name for s in row.samples], self._out)
@@ -112,7 +118,13 @@ class Outputs:
             words = [f"{counts[kind]} {kind}" for kind in KINDS if counts[kind]]
             words += ["not watched for faults"] * (name in unwatched)
             lines.append(f"  {name:{width}}  " + (", ".join(words) or "none"))
-        return "\n".join(lines + self._taken() + self._watched())
+        return "\n".join(lines + self._suspects() + self._taken() + self._watched())
+
+    def _suspects(self) -> list[str]:
+        units = {name: channel.unit for name, channel in self.pipeline.channels.items()}
+        words = Words(units, self._numbered, self.period.since)
+        lines = [f"  {words.headline(episode)}" for episode in self._doubts.suspects()]
+        return ["For the next visit:", *lines] if lines else []
 
     def _watched(self) -> list[str]:
         lines = []

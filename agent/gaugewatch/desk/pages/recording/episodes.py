@@ -138,6 +138,14 @@ class Episodes:
         """The most severe first, and among equals those that stand, then faults, then the longest."""
         return sorted(self._kept, key=lambda e: (-e.rank, e.ended is not None, e.kind != "fault", -e.flagged, e.raised))
 
+    def suspects(self) -> list[Episode]:
+        """One for each channel that is or was suspect: the one that stands, or else the longest."""
+        found: dict[str, Episode] = {}
+        doubts = [episode for episode in self._kept if episode.kind == "suspect"]
+        for episode in sorted(doubts, key=lambda e: (0, e.raised) if e.ended is None else (1, e.raised - e.ended)):
+            found.setdefault(episode.channel, episode)
+        return list(found.values())
+
     def _keep(self, episode: Episode) -> None:
         key = (episode.channel, episode.kind)
         self.counts[key] += 1

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from gaugewatch.core.numeric.timestamps import FIRST_DATE
-from gaugewatch.desk.pages.page import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, legend_above, time_axis
+from gaugewatch.desk.pages.page import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, VIOLET, legend_above, time_axis
 from gaugewatch.desk.pages.recording.episodes import Episode
 from gaugewatch.desk.pages.recording.trace import Trace
 
 FLAGS = {
     "missing": (GREY, "no value, or a code for none"),
-    "range": (PINK, "beyond a limit, or far outside the usual"),
+    "range": (PINK, "beyond a limit or what is physically possible, or far outside the usual"),
     "spike": (RED, "a stray value"),
     "stuck": (INK, "the value has stopped changing"),
     "gap": (GREY, "a pause in the readings, or a jump of the clock"),
@@ -19,6 +19,7 @@ FLAGS = {
     "fault": (RED, "departs from what the model expects"),
     "extrapolation": (ORANGE, "outside what the model was fitted on, and not judged"),
     "forecast": (PINK, "a limit will be crossed"),
+    "suspect": (VIOLET, "there is evidence against it that a real change could also explain; the value is still used"),
 }
 # They make the dots. As an attribute it would lose to matplotlib's style sheet, which holds for the whole page.
 ROUND_ENDS = 'style="stroke-linecap:round"'
@@ -91,7 +92,8 @@ def close_up(figure: Any, arrays: TraceArrays, episode: Episode, unit: str) -> N
     panels = figure.subplots(1 + compared, sharex=True, height_ratios=(3, 2)[: 1 + compared], squeeze=False)[:, 0]
     _values(panels[0], arrays, unit)
     if episode.kind in ("range", "forecast") and isinstance(limit := episode.event.get("limit"), int | float):
-        panels[0].axhline(np.clip(limit, -1e18, 1e18), color=PINK, linewidth=1, label="limit")
+        name = "bound" if episode.detail == "impossible" else "limit"
+        panels[0].axhline(np.clip(limit, -1e18, 1e18), color=PINK, linewidth=1, label=name)
     if compared:
         known = np.isfinite(arrays.residual)
         band = arrays.band[known]
@@ -101,10 +103,11 @@ def close_up(figure: Any, arrays: TraceArrays, episode: Episode, unit: str) -> N
         panels[1].set_ylabel("residual")
     start, end, onset = (arrays.place(time or 0) for time in (episode.raised, episode.ended, episode.onset))
     end = arrays.x[-1] if end is None or episode.ended is None else end
+    colour, label = (VIOLET, "suspect") if episode.kind == "suspect" else (RED, "flagged")
     for axes in panels if arrays.place(arrays.trace.buckets[0].time) is not None else ():
-        axes.axvspan(arrays.x[0] if start is None else start, end, color=RED, alpha=0.08, linewidth=0, label="flagged")
+        axes.axvspan(arrays.x[0] if start is None else start, end, color=colour, alpha=0.08, linewidth=0, label=label)
         if onset is not None:
-            axes.axvline(onset, color=RED, linestyle="--", linewidth=1, label="onset")
+            axes.axvline(onset, color=colour, linestyle="--", linewidth=1, label="onset")
     _finish(panels, arrays)
 
 
@@ -139,6 +142,7 @@ def sketch(arrays: TraceArrays) -> str:
     paths = [path(np.repeat(x, 2), np.column_stack([low, high]).ravel(), GREY, 0.6)]
     paths += [
         path(x, arrays.filtered[arrays.drawn], BLUE, 0.8),
+        path(x, arrays.marks("suspect")[arrays.drawn], VIOLET, 2),
         path(x, arrays.marks("spike")[arrays.drawn], RED, 5, True),
     ]
     return f'<svg viewBox="0 0 {width} {height}" aria-hidden="true">{"".join(paths)}</svg>'

@@ -37,10 +37,21 @@ _ABOUT_SPECTRA = (
     "factor of ten apart. A low-pass should cut off near the dashed line, above which nothing stands out of the noise. "
     "Where the readings have no times or uneven steps, the frequency is in cycles per reading, as a filter counts it."
 )
+_ABOUT_SUSPECTS = (
+    "There is evidence against these sensors that a real change could also explain. Their values are still used. "
+    "Look at them at the next visit, and if one is right, say so with `gaugewatch accept`."
+)
 
 
 def _listed(names: list[str]) -> str:
     return ", ".join(names[:_LISTED]) + f" and {len(names) - _LISTED} more" * (len(names) > _LISTED)
+
+
+def _tally(episodes: list[Episode], noun: str) -> str:
+    standing = sum(episode.ended is None for episode in episodes)
+    if len(episodes) == 1:
+        return f"1 {noun}, {'still standing' if standing else 'now over'}"
+    return f"{len(episodes)} {noun}s, {standing or 'none'} still standing"
 
 
 def _one_of_each_first(episodes: list[Episode]) -> tuple[list[Episode], list[Episode]]:
@@ -114,10 +125,13 @@ class Report:
         page.text(f"{self.rows} rows of {len(self._traces)} channels{span * bool(self.rows)}.")
         serious = [episode for episode in self.episodes.shown() if episode.rank]
         firsts, repeats = _one_of_each_first(serious)
-        verdict = self._verdict(firsts, coverage)
+        suspects = self.episodes.suspects()
+        verdict = self._verdict(firsts, suspects, coverage)
         self._close_ups([episode for episode in firsts + repeats if episode.close_up], predictors)
         affected = list(dict.fromkeys(episode.channel for episode in serious if episode.channel in self._traces))
         self._whole_traces(affected)
+        self._suspects(suspects, affected)
+        affected += [episode.channel for episode in suspects]
         self._sketches("Channels without a lasting condition", [name for name in self._traces if name not in affected])
         for name, past in self._pasts.items():
             self._accumulate(name, self._traces[name].samples % (past.maxlen or 1))
@@ -131,28 +145,28 @@ class Report:
         page.write(path)
         return verdict
 
-    def _verdict(self, firsts: list[Episode], coverage: "dict[str, Coverage] | None") -> list[str]:
-        counts, findings = self.episodes.counts, []
-        for episode in firsts[:_IN_THE_VERDICT]:
-            more = (counts[episode.channel, episode.kind] - 1) * (episode.kind not in ("gap", "extrapolation"))
-            again = f" It had {more} more episode{'s' * (more > 1)} of this kind." * (more > 0)
-            findings.append(self._words.headline(episode) + again)
+    def _finding(self, episode: Episode) -> str:
+        count = self.episodes.counts[episode.channel, episode.kind]
+        more = (count - 1) * (episode.kind not in ("gap", "extrapolation"))
+        return self._words.headline(episode) + f" It had {more} more episode{'s' * (more > 1)} of this kind." * (
+            more > 0
+        )
+
+    def _verdict(
+        self, firsts: list[Episode], suspects: list[Episode], coverage: "dict[str, Coverage] | None"
+    ) -> list[str]:
+        """The text lists every suspect channel. The page has a section for them, and only the first few at its top."""
+        findings = [self._finding(episode) for episode in firsts[:_IN_THE_VERDICT]]
         if others := list(dict.fromkeys(episode.channel for episode in firsts[_IN_THE_VERDICT:])):
             findings.append(f"There were further conditions on {_listed(others)}.")
-        standing = sum(episode.ended is None for episode in firsts)
-        headline = "No lasting condition was found"
-        if firsts:
-            stand = (
-                f"{standing or 'none'} still standing"
-                if len(firsts) > 1
-                else "still standing"
-                if standing
-                else "now over"
-            )
-            headline = f"{len(firsts)} finding{'s' * (len(firsts) > 1)}, {stand}"
-        remarks = self._remarks(coverage)
-        self._page.verdict(headline, findings, remarks, SEVERITIES[firsts[0].rank] if firsts else "sound")
-        return [headline + ".", *findings, *remarks]
+        doubts = [self._finding(episode) for episode in suspects]
+        further = [episode.channel for episode in suspects[_IN_THE_VERDICT:]]
+        shown = findings + doubts[:_IN_THE_VERDICT] + [f"Further suspect channels: {_listed(further)}."] * bool(further)
+        tallies = [_tally(some, noun) for some, noun in ((firsts, "finding"), (suspects, "suspect channel")) if some]
+        headline, remarks = "; ".join(tallies) or "No lasting condition was found", self._remarks(coverage)
+        level = SEVERITIES[firsts[0].rank] if firsts else "suspect" if suspects else "sound"
+        self._page.verdict(headline, shown, remarks, level)
+        return [headline + ".", *findings, *doubts, *remarks]
 
     def _remarks(self, coverage: "dict[str, Coverage] | None") -> list[str]:
         remarks = []
@@ -185,32 +199,36 @@ class Report:
             )
         return remarks
 
-    def _close_ups(self, episodes: list[Episode], predictors: Mapping[str, list[str]]) -> None:
-        def draw(episode: Episode) -> None:
-            assert episode.close_up
-            arrays, unit = plots.TraceArrays(episode.close_up, self.numbered), self._units.get(episode.channel, "")
-            with page.card(f"{episode.channel}: {episode.kind}"):
-                page.text(" ".join([self._words.headline(episode), *self._words.details(episode, predictors)]))
-                with page.figure(
-                    3.3 if episode.kind == "fault" else 2.3, f"{episode.channel}, close up", "", NARROW
-                ) as figure:
-                    plots.close_up(figure, arrays, episode, unit)
+    def _close_up(self, episode: Episode, predictors: Mapping[str, list[str]]) -> None:
+        page, name = self._page, episode.channel
+        with page.card(f"{name}: {episode.kind}"):
+            page.text(" ".join([self._words.headline(episode), *self._words.details(episode, predictors)]))
+            if episode.close_up:
+                arrays = plots.TraceArrays(episode.close_up, self.numbered)
+                with page.figure(3.3 if episode.kind == "fault" else 2.3, f"{name}, close up", "", NARROW) as figure:
+                    plots.close_up(figure, arrays, episode, self._units.get(name, ""))
 
+    def _close_ups(self, episodes: list[Episode], predictors: Mapping[str, list[str]]) -> None:
         page = self._page
         if episodes:
             page.heading("Episodes")
             with page.grid():
                 for episode in episodes[:_OPEN_CLOSE_UPS]:
-                    draw(episode)
+                    self._close_up(episode, predictors)
         if further := episodes[_OPEN_CLOSE_UPS:_CLOSE_UPS]:
             with page.folded(f"More close-ups ({len(further)})"), page.grid():
                 for episode in further:
-                    draw(episode)
+                    self._close_up(episode, predictors)
 
     def _kinds(self, name: str) -> list[str]:
         """Empty cells that raised no event are normal for the channel."""
         kinds = [kind for kind in KINDS if self._traces[name].flagged[kind]]
         return [kind for kind in kinds if kind != "missing" or self.episodes.counts[name, kind]]
+
+    def _whole_trace(self, name: str, title: str) -> None:
+        page, kinds, arrays = self._page, self._kinds(name), plots.TraceArrays(self._traces[name], self.numbered)
+        with page.card(title), page.figure(2.1 + 0.16 * len(kinds), f"{name}, all", "", NARROW) as figure:
+            plots.whole(figure, arrays, kinds, self._units.get(name, ""))
 
     def _whole_traces(self, names: list[str]) -> None:
         page, drawn = (
@@ -223,10 +241,28 @@ class Report:
             page.heading("The whole course of these channels")
             with page.grid():
                 for name in drawn:
-                    kinds, arrays = self._kinds(name), plots.TraceArrays(self._traces[name], self.numbered)
-                    with page.card(name), page.figure(2.1 + 0.16 * len(kinds), f"{name}, all", "", NARROW) as figure:
-                        plots.whole(figure, arrays, kinds, self._units.get(name, ""))
+                    self._whole_trace(name, name)
         self._sketches("Further channels with a lasting condition", [name for name in names if name not in drawn])
+
+    def _suspects(self, suspects: list[Episode], drawn: list[str]) -> None:
+        """A drift shows only in the whole course, which those that are `drawn` have had above."""
+        if not suspects:
+            return
+        page = self._page
+        page.heading("Suspect channels")
+        page.text(_ABOUT_SUSPECTS, small=True)
+        with page.grid():
+            for episode in suspects[:_OPEN_CLOSE_UPS]:
+                self._close_up(episode, {})
+                if (name := episode.channel) in self._traces and name not in drawn and self._kinds(name):
+                    self._whole_trace(name, f"{name}: the whole course")
+        if further := suspects[_OPEN_CLOSE_UPS:]:
+            page.text("In the further ones, suspect readings are violet.", small=True)
+            with page.grid(small=True):
+                for episode in further:
+                    trace = self._traces.get(episode.channel)
+                    svg = plots.sketch(plots.TraceArrays(trace, self.numbered)) if trace else ""
+                    page.sketch(episode.channel, svg, self._finding(episode))
 
     def _sketches(self, heading: str, names: list[str]) -> None:
         if names:

@@ -7,11 +7,13 @@ from typing import Any
 from gaugewatch.core.numeric.timestamps import FIRST_DATE, SECOND, iso
 from gaugewatch.desk.pages.recording.episodes import Episode
 from gaugewatch.desk.pages.recording.spectrum import Estimate, in_its_unit
+from gaugewatch.output.wording import doubt
 
 _MOSTLY, _TO_CLEAR = 0.9, 3  # an episode ends only after so many sound readings
 _ENDINGS = {
     "accepted": "it was accepted as normal",
-    "lasted": "it had lasted so long that it counts as normal",
+    "lasted": "it had lasted so long that it may be a real change. That does not show that the sensor is sound",
+    "receded": "the readings came most of the way back, but not all, which left the channel suspect",
     "limits": "the limits were changed",
     "config": "the config was changed",
     "removed": "the channel was removed",
@@ -74,15 +76,26 @@ class Words:
         if episode.is_outage():
             port = f"Port {episode.event['port']}" if "port" in episode.event else f"The port of {episode.channel}"
             return f"{port} {_OUTAGES[episode.detail][episode.ended is None]}, {self.span(episode)}."
+        if episode.kind == "suspect":
+            return self._suspicion(episode)
         if episode.kind == "fault" and episode.ended is None:  # it need not have been so large from the start
             return f"{episode.channel} {self._what(episode)}. That began at about {self.when(episode.onset)}."
         return f"{episode.channel} {self._what(episode)}, {self.span(episode)}."
+
+    def _suspicion(self, episode: Episode) -> str:
+        name, span, why = episode.channel, self.span(episode), doubt(episode.detail)
+        if episode.detail == "flat" and (value := self.amount(name, episode.event.get("value"))):
+            why += f", {value}"
+        state = f"has been suspect {span}, and still is" if episode.ended is None else f"was suspect {span}"
+        return f"{name} {state}: {why}."
 
     def details(self, episode: Episode, predictors: Mapping[str, list[str]]) -> list[str]:
         event, found = episode.event, []
         if episode.onset < episode.raised:
             found.append(f"It was found at {self._later(episode.raised, episode.onset)}.")
-        if episode.ended is None:
+        if episode.detail == "flat" and "count" in event:
+            found.append(f"It had given {event['count']} equal readings in a row when it was flagged.")
+        if episode.ended is None and episode.kind != "suspect":  # whose headline says so
             found.append("It is still standing at the end.")
         elif episode.reason in _ENDINGS:
             found.append(f"It ended because {_ENDINGS[episode.reason]}.")
@@ -112,6 +125,12 @@ class Words:
             least, most = (
                 self.amount(name, v if v == v else event.get("value")) for v in (episode.least, episode.most)
             )
+            if detail == "impossible":
+                worst = (
+                    f", down to {least}" if limit and (event.get("value") or 0) < event["limit"] else f", up to {most}"
+                )
+                bound = f" (the bound is {limit})" + worst * bool(most)
+                return f"{be} beyond what is physically possible" + bound * bool(limit)
             if not limit:
                 between = f", at {least}" * bool(least) + f" to {most}" * (most != least)
                 return f"{be} far outside its usual range{between}" if detail == "outlying" else f"{be} out of range"
