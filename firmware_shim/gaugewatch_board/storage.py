@@ -60,7 +60,7 @@ class Storage:
         for channel in take_marker("accept").splitlines():
             self._has_new_events = True  # the stored episodes hold what has been accepted
             self.checkpoint_soon()
-            print("%s: %s" % (channel, "accepted" if self._pipeline.accept(channel) else "no model judges it"))
+            print("%s: %s" % (channel, "accepted" if self._pipeline.accept(channel) else "nothing to accept"))
 
     def add_event(self, event: "Event") -> bool:
         """Returns whether it is the first since the last commit."""

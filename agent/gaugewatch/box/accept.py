@@ -15,7 +15,9 @@ _WAIT_SECONDS = 15
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("channel", metavar="CHANNEL", help="the channel whose fault is the new normal")
+    parser.add_argument(
+        "channel", metavar="CHANNEL", help="a channel with a fault, or that is suspect, outlying or noisy"
+    )
     parser.add_argument("--state-dir", required=True, metavar="DIR", type=Path, help="the running agent's")
 
 

@@ -305,7 +305,7 @@ class Agent:
     def _accept(self, channel: str) -> str:
         if not self._pipeline.accept(channel):
             known = channel in self._pipeline.channels
-            return f"no model judges '{channel}', and no lasting `range` stands on it" + (
+            return f"no model judges '{channel}', and it is not suspect, outlying or noisy" + (
                 "" if known else f"; {did_you_mean(channel, self._pipeline.channels)}"
             )
         self._on_notice(f"{channel}: accepted as the new normal")

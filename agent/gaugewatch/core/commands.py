@@ -127,7 +127,7 @@ class Commands:
         if action == "mute":
             return "done", self._mute(name, command["until"], command["seconds"], now, wall)
         if not self._pipeline.accept(name):
-            raise ValueError("no model judges %s, and no lasting outlying or noisy `range` stands on it" % name)
+            raise ValueError("no model judges %s, and it is not suspect, outlying or noisy" % name)
         return "done", "%s: its present behaviour is the new normal" % name
 
     def _in_force(self, name: str, changed: "dict[str, tuple[float | None, str]]") -> "dict[str, float]":
