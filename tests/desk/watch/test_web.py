@@ -60,6 +60,25 @@ def test_the_page(site, page):
     expect(page.get_by_role("alert")).to_contain_text("does not answer")
 
 
+def test_a_suspect_is_neither_an_alarm_nor_ok(site, page):
+    url = address(site.start().watch("--web", "0"))
+    site.status(standing={"air": ["suspect"]})
+    for second in range(4):
+        entry = {"time": f"2026-03-01T10:15:0{second}.000Z", "value": 2700, "flags": ["suspect"] * (second > 1)}
+        site.publish((topic("cell", "values"), {"channels": {"air": entry}}))
+    site.flags(1, kind="suspect", detail="offset")
+    page.goto(url)
+    expect(page.locator("#events tr.doubt")).to_have_count(1)
+    expect(page.locator("#banner.suspect #verdict")).to_have_text("air: suspect")
+    expect(page.locator("section.suspect .kinds")).to_have_text("suspect")
+    traces = page.evaluate("Object.fromEntries(document.querySelector('.plot').data.map(t => [t.name, t.y]))")
+    assert traces["suspect"] and not traces["flagged"]
+
+    site.status(standing={"air": ["suspect", "fault"]})
+    expect(page.locator("#banner.bad #verdict")).to_have_text("air: fault · air: suspect")
+    expect(page.locator("section.bad .kinds")).to_have_text("fault suspect")
+
+
 def test_the_server_answers_only_to_its_own_names(site):
     url = urlsplit(address(site.start().watch("--web", "0")))
 

@@ -10,7 +10,7 @@ from rich.text import Text
 from gaugewatch.desk.mqtt.link import Link
 from gaugewatch.output.live.overview import Overview
 
-_COLOURS = {"good": "green", "warn": "yellow", "bad": "bold red"}
+_COLOURS = {"good": "green", "suspect": "magenta", "warn": "yellow", "bad": "bold red"}
 _COUNTERS = ("readings", "backlog", "missing", "dropped", "rejected")
 _WIDE_TERMINAL = 110  # columns; with fewer, only the counters that tell of undelivered events are shown
 
@@ -29,6 +29,12 @@ def _age(seconds: int | None) -> str:
     return f"{seconds // size} {unit}"
 
 
+def _standing(row: dict[str, Any]) -> Text:
+    parts = [(text, _COLOURS[row["level"]]) for text in row["standing"] + row["problems"] + row["changes"]]
+    parts += [(text, _COLOURS["suspect"]) for text in row["suspects"]]
+    return _line(" ").append(Text("; ").join(Text(*part) for part in parts))
+
+
 def _devices(rows: list[dict[str, Any]], width: int) -> Table:
     counters = _COUNTERS if width >= _WIDE_TERMINAL else _COUNTERS[1:4]
     table = Table("device", "state", box=None, pad_edge=False, expand=True, padding=(0, 1, 0, 0))
@@ -44,7 +50,7 @@ def _devices(rows: list[dict[str, Any]], width: int) -> Table:
                 _line("-" if row[key] is None else str(row[key]), "yellow" if row[key] and key != "readings" else "")
                 for key in counters
             ),
-            _line(" " + "; ".join(row["standing"] + row["problems"] + row["changes"]), _COLOURS[row["level"]]),
+            _standing(row),
         )
     return table
 
@@ -55,7 +61,7 @@ def _events(events: list[dict[str, Any]], width: int) -> Table:
         table.add_column(ratio=ratio, no_wrap=True)
     for event in events:
         names = (_line(event[key], "bold", width // 6) for key in ("device", "channel"))
-        style = "" if event["state"] == "raised" else "dim"
+        style = "dim" if event["state"] != "raised" else _COLOURS["suspect"] * (event["kind"] == "suspect")
         table.add_row(_line(event["when"]), *names, _line(event["text"]), style=style)
     return table
 

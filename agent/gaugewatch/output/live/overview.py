@@ -20,7 +20,8 @@ MAX_DEVICES = 10_000
 MAX_TRACES = 5000
 POINTS = 1200
 PLOTS_SHOWN = 12
-_COLUMNS = ("time", "value", "filtered", "low", "high", "flagged")
+_COLUMNS = ("time", "value", "filtered", "low", "high", "flagged", "suspect")
+_LEVELS = ("bad", "warn", "suspect", "good")
 _LATEST = 50
 _SAME_GAP = 10_000  # milliseconds: channels that come on lines of their own meet a gap one after the other
 
@@ -53,7 +54,8 @@ class Trace:
         if self._points and at < self._points[-width]:  # the instrument's clock has jumped back
             del self._points[:]
             self.marks.clear()
-        self._points.extend([at, *numbers, any(kind not in MOMENTARY for kind in flags)])
+        flagged = any(kind not in MOMENTARY and kind != "suspect" for kind in flags)
+        self._points.extend([at, *numbers, flagged, "suspect" in flags])
         del self._points[: -POINTS * width]
 
     def latest(self) -> float | None:
@@ -72,7 +74,8 @@ class Device:
         self.heard: float | None = None
         self.counters: dict[str, int | None] = dict.fromkeys(("readings", "backlog", "rejected", "dropped"))
         self.missing: dict[str, int] = {}  # by stream
-        self.standing: dict[str, list[str]] = {}
+        self.standing: dict[str, list[str]] = {}  # without `suspect`, which is no alarm
+        self.suspects: set[str] = set()
         self.problems: list[str] = []
         self.changes: list[str] = []  # by command
         self.port_is_out = False
@@ -95,26 +98,42 @@ class Device:
                 for name, until in entries_in(status.get("muted"))
             ]
             pairs = entries_in(status["standing"])
-            self.standing = {name: [text_in(kind) for kind in items_in(kinds, len(KINDS))] for name, kinds in pairs}
+            found = {name: [text_in(kind) for kind in items_in(kinds, len(KINDS))] for name, kinds in pairs}
+            self.suspects = {name for name, kinds in found.items() if "suspect" in kinds}
+            left = {name: [kind for kind in kinds if kind != "suspect"] for name, kinds in found.items()}
+            self.standing = {name: kinds for name, kinds in left.items() if kinds}
 
     def follow(self, channel: str, kind: str, state: str) -> None:
         """Only for want of a status, which knows better: events from a backlog tell of the past."""
-        if not self.reports_standing and kind in KINDS and kind not in MOMENTARY:
+        if self.reports_standing or kind not in KINDS or kind in MOMENTARY:
+            return
+        if kind == "suspect":
+            self.suspects.discard(channel)
+            if state != "cleared" and len(self.suspects) < MAX_CHANNELS:
+                self.suspects.add(channel)
+        else:
             kinds = [other for other in self.standing.pop(channel, []) if other != kind] + [kind] * (state != "cleared")
             if kinds and len(self.standing) < MAX_CHANNELS:
                 self.standing[channel] = kinds
 
     def kinds_of(self, channel: str) -> list[str]:
-        return [kind for kind in self.standing.get(channel, []) if kind != "gap" or not self.port_is_out]
+        kinds = [kind for kind in self.standing.get(channel, []) if kind != "gap" or not self.port_is_out]
+        return kinds + ["suspect"] * (channel in self.suspects)
 
-    def urgency(self, entry: tuple[str, Trace]) -> tuple[bool, str]:
+    def level_of(self, channel: str) -> str:
+        kinds = self.kinds_of(channel)
+        return "suspect" if kinds == ["suspect"] else "bad" if kinds else "good"
+
+    def urgency(self, entry: tuple[str, Trace]) -> tuple[int, str]:
         """Where the plots need several pages, the channels in trouble are on the first."""
-        return len(self.traces) <= PLOTS_SHOWN or not self.kinds_of(entry[0]), entry[0]
+        return 0 if len(self.traces) <= PLOTS_SHOWN else _LEVELS.index(self.level_of(entry[0])), entry[0]
 
     def level(self) -> str:
         if self.state == "offline" or self.standing:
             return "bad"
-        return "warn" if self.problems or any(self.missing.values()) or self.counters["dropped"] else "good"
+        if self.problems or any(self.missing.values()) or self.counters["dropped"]:
+            return "warn"
+        return "suspect" if self.suspects else "good"
 
     def row(self, now: float) -> Message:
         return self.counters | {
@@ -125,6 +144,7 @@ class Device:
             "heard": None if self.heard is None else max(0, int(now - self.heard)),
             "missing": sum(self.missing.values()),
             "standing": self._standing_in_words(),
+            "suspects": [f"{printable(name)}: suspect" for name in sorted(self.suspects)],
             "problems": self.problems,
             "changes": self.changes,
         }
@@ -207,14 +227,16 @@ class Overview:
 
     def fleet(self, limit: int) -> Message:
         """Up to `limit` devices, those in trouble first, and the latest events, the newest first."""
-        order, now = ("bad", "warn", "good"), time.monotonic()
+        now = time.monotonic()
         with self._lock:
             devices = self._devices.values()
-            shown = heapq.nsmallest(limit, devices, key=lambda device: (order.index(device.level()), device.name))
+            shown = heapq.nsmallest(limit, devices, key=lambda device: (_LEVELS.index(device.level()), device.name))
             states = Counter(device.state for device in devices)
             summary = [f"{count} {state}" for state, count in sorted(states.items(), reverse=True)]
             if standing := sum(bool(device.standing) for device in devices):
                 summary.append(f"{standing} with standing faults")
+            if suspect := sum(bool(device.suspects) for device in devices):
+                summary.append(f"{suspect} with suspect channels")
             return {
                 "summary": ", ".join(summary) or "no device yet",
                 "devices": [device.row(now) for device in shown],
@@ -228,7 +250,13 @@ class Overview:
             if not (device := self._devices.get(name)):
                 return None
             channels = [
-                trace.plot() | {"id": channel, "name": printable(channel), "standing": device.kinds_of(channel)}
+                trace.plot()
+                | {
+                    "id": channel,
+                    "name": printable(channel),
+                    "standing": device.kinds_of(channel),
+                    "level": device.level_of(channel),
+                }
                 for channel, trace in sorted(device.traces.items(), key=device.urgency)[first : first + count]
             ]
             more = {"channels": channels, "total": len(device.traces), "sends_values": device.sends_values}
@@ -252,8 +280,9 @@ class Overview:
             key: message[key] for key in ("value", "expected", "elapsed") if number_in(message.get(key)) is not None
         }
         line: Message = {"device": printable(device.name), "when": when(event), "text": describe(event)}
-        line |= {"channel": event["channel"], "state": event["state"], "at": _milliseconds(event["time"]) or 0}
-        if not (event["kind"] == "gap" and device.joins_gap(event, line)):
+        line |= {key: event[key] for key in ("channel", "kind", "state")} | {"at": _milliseconds(event["time"]) or 0}
+        is_routine = (event["kind"], event["state"]) == ("suspect", "reminder")  # these would crowd out the alarms
+        if not is_routine and not (event["kind"] == "gap" and device.joins_gap(event, line)):
             self._latest.appendleft(line)
         if is_name(message.get("channel")):
             device.follow(message["channel"], event["kind"], event["state"])

@@ -135,9 +135,12 @@ function draw(node, channel, rem) {
   const onsets = marks.filter(([, , kind]) => !(kind in MOMENTARY));
   const sides = labelSides(onsets, ((end - start) * 0.8 * rem) / node.clientWidth);
   const flagged = stretches(x.length, (i) => channel.flagged[i] || channel.flagged[i - 1]);
+  const doubted = stretches(x.length, (i) => !channel.flagged[i] && (channel.suspect[i] || channel.suspect[i - 1]));
+  const doubts = onsets.map(([, , kind]) => kind === "suspect");
   const banded = stretches(x.length, (i) => channel.low[i] !== null && channel.high[i] !== null);
   const traces = [
     { name: "flagged", ...areas(x, flagged, () => bottom, () => top, `${colour("flag")}38`) },
+    { name: "suspect", ...areas(x, doubted, () => bottom, () => top, `${colour("doubt")}30`) },
     { name: "band", ...areas(x, banded, (i) => channel.low[i], (i) => channel.high[i], `${colour("band")}55`) },
     {
       name: "expected", // for the pointer alone
@@ -170,7 +173,11 @@ function draw(node, channel, rem) {
       textposition: sides.map((side) => `${side ?? "top"} center`),
       cliponaxis: false,
       textfont: { color: colour("text"), size: rem },
-      marker: { color: colour("flag"), size: rem * 0.8 },
+      marker: {
+        color: doubts.map((doubt) => colour(doubt ? "doubt" : "flag")),
+        symbol: doubts.map((doubt) => (doubt ? "triangle-up" : "circle")),
+        size: rem * 0.8,
+      },
     },
   ];
   const axis = { gridcolor: colour("grid"), zeroline: false, nticks: 5, automargin: true };
@@ -222,7 +229,7 @@ function showChannels(channels) {
     const latest = channel.filtered.at(-1) ?? channel.value.at(-1);
     const texts = [channel.name, channel.standing.join(" "), figure(latest, valueRange(channel)), channel.unit];
     texts.forEach((text, i) => (card.firstChild.children[i].textContent = text));
-    card.className = channel.standing.length ? "bad" : "";
+    card.className = channel.level === "good" ? "" : channel.level;
     draw(card.lastChild, channel, rem);
   }
 }
@@ -231,6 +238,7 @@ function verdict(device) {
   const trouble = [...(device.state === "offline" ? ["OFFLINE"] : []), ...device.standing, ...device.problems];
   if (device.missing) trouble.push(`${device.missing} events missing`);
   if (device.dropped) trouble.push(`${device.dropped} events dropped`);
+  trouble.push(...device.suspects);
   if (!trouble.length) return device.state === "online" ? "OK" : "no status";
   return trouble.slice(0, 3).join(" · ") + (trouble.length > 3 ? ` · and ${trouble.length - 3} more` : "");
 }
@@ -254,7 +262,7 @@ function show(state) {
   byId("summary").textContent = state.summary + (state.hidden ? ` (${state.hidden} not listed)` : "");
   const others = state.devices.filter((other) => state.devices.length > 1 || other.id !== device?.id);
   const tabs = others.map(({ id, name, level, state }) => {
-    const sign = state === "offline" ? " (offline)" : level === "good" ? "" : " ⚠";
+    const sign = state === "offline" ? " (offline)" : ({ good: "", suspect: " (suspect)" }[level] ?? " ⚠");
     return [name + sign, level, { device: id }, id === device?.id];
   });
   fill("devices", tabs, link);
@@ -267,7 +275,8 @@ function show(state) {
   fill("notes", state.notes, (note) => element("li", "", note));
   fill("events", state.events, (event) => {
     const cells = [event.when, event.device, event.channel, event.text].map((text) => element("td", "", text));
-    return element("tr", event.state === "raised" ? "raised" : "", ...cells);
+    const look = event.kind === "suspect" ? "raised doubt" : "raised";
+    return element("tr", event.state === "raised" ? look : "", ...cells);
   });
   showDevice(device);
 }
