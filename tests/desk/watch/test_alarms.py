@@ -8,6 +8,8 @@ EVENT = {"device": "cell", "stream": "s", "time": "2026-03-01T10:15:02.250Z", "u
 HOT = {"kind": "range", "detail": "high", "severity": "alarm", "value": 118.25, "limit": 110}
 WARM = HOT | {"detail": "warn_high", "severity": "warning", "value": 101, "limit": 100}
 SILENT = {"kind": "gap", "detail": "silent", "severity": "alarm", "port": "bench"}
+SUSPECT = {"kind": "suspect", "detail": "offset", "severity": "info", "value": 80}
+OUTLYING = {"kind": "range", "detail": "outlying", "severity": "warning", "value": 80}
 
 
 class Desk:
@@ -41,6 +43,45 @@ def test_a_condition_is_told_once_when_it_gets_worse_and_when_it_ends():
     assert desk.event("cleared", HOT, value=90).wait() == [f"cell: oil is back in range: it reads 90 °C{when}"]
     (short,) = desk.event("raised", HOT).event("cleared", HOT, reason="limits").wait()
     assert "above its limit" in short and "because its limits were changed" in short
+
+
+def test_a_suspect_is_not_told_by_default():
+    desk = Desk().event("raised", SUSPECT).status(standing={"oil": ["suspect"], "air": ["suspect"]})
+    assert desk.wait(60) + desk.event("cleared", SUSPECT).status().wait(60) == []
+
+
+@pytest.mark.parametrize(("detail", "words"), [("offset", "a new level"), ("noisy", "noisier"), ("{twin}", "({twin})")])
+def test_a_suspect_is_told_at_the_info_level(detail, words):
+    desk = Desk(threshold=0)
+    (text,) = desk.event("raised", SUSPECT, detail=detail).wait()
+    assert text.startswith("cell: oil is suspect, because") and words in text and text.endswith("next visit.")
+    assert "oil is no longer suspect" in desk.event("cleared", SUSPECT).wait()[0]
+
+
+def test_a_status_tells_of_a_suspect_and_of_a_flag_that_was_lowered():
+    desk = Desk(threshold=0).event("raised", OUTLYING)
+    desk.wait()
+    assert desk.status(standing={"oil": ["suspect"]}).wait() == [
+        "cell: oil is no longer flagged (range), but it is suspect. Look at the sensor at the next visit.",
+        "cell: oil is suspect, because a check found evidence against it. Look at the sensor at the next visit."
+        " Its beginning was not seen here.",
+    ]
+
+
+@pytest.mark.parametrize("reason", ["lasted", "receded"])
+def test_a_lowered_flag_gets_no_all_clear(reason):
+    desk = Desk().event("raised", OUTLYING)
+    desk.wait()
+    desk.event("raised", SUSPECT).event("cleared", OUTLYING, reason=reason)
+    (notice,) = desk.alarms.news(True, desk.now + 5)
+    assert notice.rank == 0 and "next visit" in notice.text and "normal" not in notice.text
+
+
+def test_an_impossible_value_is_not_put_down_to_a_limit():
+    desk = Desk()
+    (text,) = desk.event("raised", HOT, detail="impossible", value=-999, limit=-273.15).wait()
+    assert "oil is beyond what is physically possible (the bound is -273.15 °C): it reads -999 °C" in text
+    assert "above its limit" in desk.event("reminder", HOT).wait()[0]
 
 
 def test_a_change_of_sides_is_told():

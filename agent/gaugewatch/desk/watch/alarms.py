@@ -31,6 +31,9 @@ def _rank(severity: object, kind: str, detail: str) -> int:
 
 
 def _side(event: Message) -> bool | None:
+    if event.get("detail") == "impossible":
+        value, bound = number_in(event.get("value")), number_in(event.get("limit"))
+        return None if value is None or bound is None else value < bound
     return text_in(event.get("detail")).endswith("low") if event.get("kind") == "range" and "limit" in event else None
 
 
@@ -75,7 +78,7 @@ class _Device:
         if ends and is_new:  # an earlier run has told of its beginning
             condition.rank = condition.notified = rank
         if ends:
-            condition.ends(sentences.cleared(*key, event), now)
+            condition.ends(sentences.cleared(*key, event), now, sentences.is_lowered(event))
         else:
             condition.stands(rank, sentences.raised(self.name, *key, event), now, _side(event))
 
@@ -143,13 +146,14 @@ class _Device:
         differing = known ^ standing.keys()
         self.timers = {key: timer for key, timer in self.timers.items() if key in differing}
         for key in differing - self.timers.keys():
-            self.timers[key] = (due_at, partial(self._adopt_status, key, *standing.get(key, (NOTHING, ""))))
+            is_lowered = key[1] == "range" and (key[0], "suspect") in standing
+            self.timers[key] = (due_at, partial(self._adopt_status, key, *standing.get(key, (NOTHING, "")), is_lowered))
 
-    def _adopt_status(self, key: Key, rank: int, detail: str, now: float) -> None:
+    def _adopt_status(self, key: Key, rank: int, detail: str, is_lowered: bool, now: float) -> None:
         condition = self.condition(key)
         if rank == NOTHING:
             self._ports = {name: port for name, port in self._ports.items() if port != key}
-            condition.ends(sentences.cleared(*key, {}), now)
+            condition.ends(sentences.lowered(*key) if is_lowered else sentences.cleared(*key, {}), now, is_lowered)
         else:
             condition.muted = self._is_muted(key)
             condition.stands(rank, sentences.raised(self.name, *key, {"detail": detail}) + _EARLIER, now)

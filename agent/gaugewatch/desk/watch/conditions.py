@@ -28,7 +28,7 @@ class Condition:
     due_at: float | None = None
     changed_at: float = 0
     _latest = _worst = _ending = ""  # sentences
-    _peak = _worst_notified = NOTHING
+    _peak = _worst_notified = _ending_rank = NOTHING
     _beginnings = _recurrences = 0
     _held_until = 0.0
     _low: bool | None = None
@@ -46,9 +46,10 @@ class Condition:
             self._peak, self._worst = rank, sentence
         self._schedule(now)
 
-    def ends(self, sentence: str, now: float) -> None:
+    def ends(self, sentence: str, now: float, is_lowered: bool = False) -> None:
+        """One that `is_lowered` to a suspect is told as `info`, since an all-clear would be wrong."""
         if self.rank != NOTHING:
-            self.rank, self._ending = NOTHING, sentence
+            self.rank, self._ending, self._ending_rank = NOTHING, sentence, 0 if is_lowered else NOTHING
             self._schedule(now)
 
     def mute(self, muted: bool, now: float) -> None:
@@ -71,9 +72,9 @@ class Condition:
             again = f" That has happened {beginnings} times since the last message." * (beginnings > 1)
             return Notice(peak, self.device, self._worst + again + f" Since then: {since}" * (self.rank < peak))
         if notified >= threshold and self.rank < notified:
-            return Notice(
-                self.rank, self.device, f"{self.device}: {since}" if self.rank < 0 else f"{self._latest} {since}"
-            )
+            if self.rank == NOTHING:
+                return Notice(self._ending_rank, self.device, f"{self.device}: {since}")
+            return Notice(self.rank, self.device, f"{self._latest} {since}")
         return None
 
     def _schedule(self, now: float) -> None:
