@@ -74,6 +74,18 @@ def test_the_templates_follow_the_real_messages(name):
     assert (agent.shown(problem), agent.shown(problem, "availability")) == ("", "offline")
 
 
+@pytest.mark.parametrize(
+    ("kinds", "value", "problem"),
+    [(["suspect"], "5", "OFF"), (["suspect", "stuck"], "None", "ON"), (["range", "suspect"], "None", "ON")],
+)
+def test_a_suspect_alone_keeps_its_value_and_is_no_problem(kinds, value, problem):
+    agent, entry = Agent(), {"value": 5.0, "filtered": None, "flags": kinds}
+    agent.post("gaugewatch/cell %233/values", json.dumps({"channels": {"air": entry}}), False)
+    agent.post("gaugewatch/cell %233/status", json.dumps({"standing": {"air": kinds}}), True)
+    assert (agent.shown("air"), agent.shown("air problem")) == (value, problem)
+    assert json.loads(agent.shown("air problem", "json_attributes")) == {"kinds": kinds}
+
+
 def test_a_logger_announces_the_same(micropython):
     script = """
 from gaugewatch.core.messages.homeassistant import Announcer

@@ -22,13 +22,13 @@ if TYPE_CHECKING:
 _CHANNELS_AT_ONCE = 4  # a logger has no heap for all of the messages together
 # Home Assistant ignores an empty result, and takes None for unknown.
 _FILTERED = (
-    "{% set c = value_json.channels.get(NAME) %}"
-    "{% if c %}{% set x = c.value if c.filtered is none and not c.flags else c.filtered %}"
-    "{{ x if x is none else '%.7g' % x }}{% endif %}"
+    "{%set c=value_json.channels.get(NAME)%}"
+    "{%if c%}{%set x=c.value if c.filtered is none and c.flags in([],['suspect'])else c.filtered%}"
+    "{{x if x is none else'%.7g'%x}}{%endif%}"
 )
 # A last will has no `standing`, and must not look like the end of a problem.
-_PROBLEM = "{% if 'standing' in value_json %}{{ 'ON' if NAME in value_json.standing else 'OFF' }}{% endif %}"
-_KINDS = "{{ {'kinds': value_json.get('standing', {}).get(NAME, [])} | tojson }}"
+_PROBLEM = "{%if'standing'in value_json%}{{'OFF'if value_json.standing.get(NAME)in(none,['suspect'])else'ON'}}{%endif%}"
+_KINDS = "{{{'kinds':value_json.get('standing',{}).get(NAME,[])}|tojson}}"
 
 
 def _is_plain(char: str) -> bool:
@@ -79,7 +79,7 @@ class Announcer:
         device = self._device
         entity["unique_id"] = topic(device, channel, component)
         entity["availability_topic"] = self._topics["status"]
-        entity["availability_template"] = "{{ value_json.state }}"
+        entity["availability_template"] = "{{value_json.state}}"
         entity["device"] = {"identifiers": [topic(device)], "name": device, "model": "gaugewatch"}
         entity["origin"] = {"name": "gaugewatch", "sw_version": __version__}
         where = "homeassistant/%s/%s/%s/config" % (component, _identifier(device), _identifier(channel))
