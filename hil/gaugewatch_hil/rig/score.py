@@ -12,6 +12,7 @@ _HARMLESS = {
     "extrapolation": "the inputs were outside what the model had seen, so it said that it could not judge",
     "shift": "the signal stepped, which accuses no sensor",
     "forecast": "the signal was heading for a limit",
+    "suspect": "there was evidence that a real change could also explain, which alarms nobody",
 }
 _ALONGSIDE = "the channel had an injected fault of another kind just then"
 
