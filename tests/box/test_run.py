@@ -99,7 +99,7 @@ def test_a_fault_outlasts_a_restart_until_it_is_accepted(box, cli):
     assert box.device.stop() == 0
     box.restart()
     send_biased(300)
-    assert box.subscriber.wait_for_status(readings=300, online=True)["standing"] == {"a": ["fault"]}
+    assert box.subscriber.wait_for_status(readings=300, online=True)["standing"] == {"a": ["suspect", "fault"]}
     status, _, error = cli("accept", "A", "--state-dir", box.state)
     assert (status, "did you mean 'a'" in error) == (2, True)
     assert cli("accept", "a", "--state-dir", box.state)[0] == 0

@@ -204,6 +204,8 @@ class Channel(ChannelInfo):
             return
         edges = [sample.row]
         if sample.has("spike"):
+            if sample.has("suspect"):  # a short dropout, and no flat line
+                sample.unflag("suspect")
             self._spike_start = edges[0] = self._spike_start or sample.row
             edges += [later.row for later in self._waiting if later.t > sample.t and not later.has("spike")][:1]
         compare_jumps(sample, edges, self._drop_common)

@@ -48,7 +48,7 @@ def test_a_frozen_value_far_outside_needs_no_long_history():
     assert result.flagged("x", "range")[64:].all()  # and a dead sensor never becomes normal
 
 
-@pytest.mark.parametrize(("options", "rows"), [({}, 1000), ({"gross": 20}, 20)])
+@pytest.mark.parametrize(("options", "rows"), [({}, 150), ({"gross": 20}, 20)])
 def test_time_lowers_an_alarm_to_a_doubt_and_no_further(options, rows):
     result = run(daily() + 4 * during(1000, 3000), **options)
     assert np.array_equal(result.flagged("x", "range"), during(1000, 1000 + rows))
@@ -119,7 +119,9 @@ def test_wild_first_values_are_flagged_and_spoil_nothing(wild):
 @pytest.mark.parametrize("height", [3, -40])
 def test_a_step_over_several_samples_is_one_shift(way, height):
     values = np.random.default_rng(3).normal(100 + height * np.r_[np.zeros(100), way, np.ones(60)], 0.05)
-    assert [(event["kind"], event["elapsed"]) for event in run(values).events] == [("shift", 100)]
+    result = run(values)
+    assert [(e["kind"], e["elapsed"]) for e in result.events if e["kind"] != "suspect"] == [("shift", 100)]
+    assert result.flagged("x", "suspect")[105:].all()
 
 
 def breaths():

@@ -74,7 +74,7 @@ CASES = {
     "frozen": (lambda: run(becomes(wave()[ONSET - 1])), (2025, 3000), "stuck constant", FAULTY),
     "at_rest_for_days": (lambda: run(becomes(0, wind())), (2520, 3000), "stuck constant", FAULTY),
     "at_rest_for_long": (lambda: run(becomes(0, wind())), (2125, 2500), "suspect flat", SUSPECT),
-    "counter_at_zero": (lambda: run(becomes(0, 9000 + 7 * ROWS)), (2002, 2400), "suspect flat", SUSPECT),
+    "dropped_to_zero": (lambda: run(becomes(0, 9000 + 7 * ROWS)), (2002, 2400), "suspect flat", SUSPECT),
     "step_far_outside": (lambda: run(wave() + 4 * since(), 4 * since()), (2000, 3000), "range outlying", FAULTY),
     "lone_surge": (lambda: run(wave() + surge(12, 8), 0), (2002, 2100), "range outlying", FAULTY),
     "erratic": (lambda: run(SLOW + noise(3)), (2250, 3000), "range noisy", FAULTY),
@@ -177,7 +177,7 @@ def test_a_fault_that_comes_again_is_an_alarm_again():
     assert np.array_equal(run(np.where(dead, 0, wave())).flagged("x", "range"), dead)
 
 
-@pytest.mark.parametrize("rule", ["new_level", "noisy", "at_rest_for_long", "counter_at_zero", "lone_drift"])
+@pytest.mark.parametrize("rule", ["new_level", "noisy", "at_rest_for_long", "dropped_to_zero", "lone_drift"])
 def test_a_doubt_can_be_accepted(rule, monkeypatch):
     make, (_, last), _, _ = CASES[rule]
     stop, whole = last - 30, run
@@ -234,9 +234,40 @@ def test_a_counter_that_starts_again_each_day_is_doubted_once():
         ("grade", "%", -10, {}, False),
         ("x", "%RH", 255, {}, True),
         ("x", "%RH", 103, {}, False),
+        ("pH", "", 80, {}, True),
         ("x", "", -300, {}, False),
     ],
 )
 def test_what_is_possible_goes_by_the_unit(name, unit, value, options, is_impossible):
     result = run([value], name=name, unit=unit, **options)
     assert flags_in(result, name=name) == {"range impossible" if is_impossible else ""}
+
+
+def test_on_a_mature_channel_an_alarm_stands_as_long_as_the_history_against_it():
+    result = run(wave() + 4 * since(1200))
+    assert (flags_in(result, 1200, 2400), flags_in(result, 2400)) == ({"range outlying"}, {"suspect offset"})
+
+
+def test_a_machines_first_start_is_no_alarm():
+    assert flags_in(run(1480 * since() + noise(2, 0), interval=1, name="rpm"), ONSET, name="rpm") == {"suspect offset"}
+
+
+@pytest.mark.parametrize(
+    ("values", "onset"),
+    [
+        (np.where(since(1995) & ~since(), np.nan, 20 + noise(0.1, 0) + 2 * since()), ONSET),
+        (np.round(20 + noise(0.3, 0)) + 7 * since(), ONSET),
+        (20 + noise(0.1, 0) + 4 * since(90), 90),
+    ],
+    ids=["across missing rows", "coarse", "short history"],
+)
+def test_a_step_in_steady_noise_is_suspect(values, onset):
+    result = run(values, interval=10)
+    assert flags_in(result, onset) == {"suspect offset"}
+
+
+def test_an_unnamed_total_that_reads_zero_at_night_is_flagged_through_the_night():
+    sun = np.sin(ROWS * 2 * np.pi / 96)
+    result = run(np.where(sun > 1e-6, 1e4 + np.cumsum(sun.clip(0)), 0))
+    flagged = np.array([bool(sample.flags) for sample in result.samples["x"]])
+    assert flagged[sun <= 1e-6].mean() > 0.9 and flagged[sun > 0.3].mean() < 0.01

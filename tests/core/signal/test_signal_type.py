@@ -229,3 +229,9 @@ def test_a_counter_that_reads_zero_for_a_while_is_suspect_and_flagged_when_it_le
 @pytest.mark.parametrize("values", [changed(np.full(1500, 1013), (300, 301, 1120), (600, 1500, 900)), NORTH > 180])
 def test_a_quiet_channel_gets_no_estimate_between_its_levels(values):
     assert np.abs(run(values * 1.0).column("x", "filtered") - values)[20:].max() < 0.01
+
+
+def test_north_is_no_dropout():
+    assert (
+        kinds(run(np.round((np.random.default_rng(1).normal(0, 12, 1500) + 25 * np.sin(ROWS / 40)) % 360), "dir")) == []
+    )

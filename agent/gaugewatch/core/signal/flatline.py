@@ -42,12 +42,11 @@ class Flatline:
                 return rules.FROZEN
             if self._limit:
                 return rules.FROZEN if self.run >= self._limit else 0
-            if self.run >= tuning.FROZEN_RUN or (sample.signal == COUNTER and not sample.value):
+            if self.run >= tuning.FROZEN_RUN or (not sample.value and (has_dropped or sample.signal == COUNTER)):
                 return self._long_run(sample, has_dropped)
             return 0
         run = self.run
-        has_never_repeated = run == 1 and self._mean < 1.001 and self._changes == tuning.RUN_MEMORY
-        if self._is_stuck or not has_never_repeated:
+        if run != 1 or self._mean > 1.001 or self._changes < tuning.RUN_MEMORY:  # or there is nothing left to learn
             self._end_run(sample)
         if run:
             self._usual_pace += (self._move - self._usual_pace) / (self._changes or 1)
@@ -65,8 +64,9 @@ class Flatline:
     @seldom_run("rules")
     def _long_run(self, sample: "Sample", has_dropped: bool) -> int:
         run, found = self.run, 0
-        if sample.signal == COUNTER and not sample.value and self._before > 0 and not self._restarts:
-            found = rules.COUNTER_AT_ZERO if run >= tuning.ZERO_RUN else 0
+        has_fallen = self._before > 0 if sample.signal == COUNTER else has_dropped
+        if has_fallen and not sample.value and run >= tuning.ZERO_RUN and not self._restarts:
+            found = rules.DROPPED_TO_ZERO
         is_known = self._changes >= tuning.FIRST_CHANGES
         if is_known and run >= max(tuning.FROZEN_RUN * self._mean**2, tuning.FROZEN_RECORD * self._longest):
             found |= rules.FROZEN
@@ -108,7 +108,8 @@ class Flatline:
         if self._is_stuck:  # a fault teaches nothing
             self._is_stuck = False
         elif run:
-            self._changes = min(self._changes + 1, tuning.RUN_MEMORY)
+            if self._changes < tuning.RUN_MEMORY:
+                self._changes += 1
             if run >= tuning.FROZEN_RUN and (not value or self._is_known_rest()):
                 self._longest_rest = max(self._longest_rest, run)
             else:

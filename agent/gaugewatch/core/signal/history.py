@@ -2,7 +2,7 @@
 
 from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.limits import HUGE
-from gaugewatch.core.records import ANGLE, COUNTER, EXEMPT, HELD_REPEAT, SPIKE, STATE
+from gaugewatch.core.records import ANGLE, COUNTER, EXEMPT, HELD_REPEAT, MEASUREMENT, SPIKE, STATE
 from gaugewatch.core.signal import rules, tuning
 from gaugewatch.core.signal.movement import is_alone
 from gaugewatch.core.signal.usual import Usual
@@ -30,6 +30,7 @@ class History:
     _found = _alarm_run = _noisy_run = 0
     _peak = _steepest = 0.0  # of the stay far outside
     _origin = _offset = _offset_left = 0.0  # the level before a step, its height, and what later steps leave of that
+    _far_edge = 0.0  # of the range before it, on the side that the step has left
     _transit = _step_company = 0  # of a step that may be under way: readings to go, and who moved with it
     _step_start = _step_needs = 0.0
 
@@ -51,7 +52,7 @@ class History:
             usual.start(value)  # what came before may have been a start-up value
             self._last = value
         change, before = value - self._last, self._change
-        elapsed = sample.t - self._t if self._t else 2 * usual.interval  # a restart is a pause
+        elapsed = sample.t - self._t if self._t else 0  # which is not known after a restart
         self._last, self._change, self._t = value, change, sample.t
         self._repeats = 0 if change else self._repeats + 1
         move, zigzag = abs(change), 0.0
@@ -60,11 +61,14 @@ class History:
             if zigzag > tuning.NOISIER * usual.noisiest:  # clipped, so that it takes several and not one
                 zigzag = min(zigzag, tuning.ZIGZAG_CLIP * usual.noise_limit() or HUGE)
         self._noise += (zigzag - self._noise) / tuning.NOISE_MEMORY
-        is_known = usual.low <= value <= usual.high and move <= usual.largest_move and self._noise <= usual.noisiest
+        is_known = usual.low <= value <= usual.high and move <= usual.largest_move
+        if is_known and self._noise > usual.noisiest:  # a measurement's small records of noise can wait for the upkeep
+            is_settled = usual.count > tuning.FIRST_READINGS and sample.signal == MEASUREMENT
+            is_known = is_settled and self._noise <= tuning.NOISIER * usual.noisiest
         if not is_known or self._found or self._transit or sample.flags:
             self._look_closer(sample, elapsed)
         if not self._found & _NOT_LEARNED:
-            usual.learn(value, move, elapsed)
+            usual.learn(value, move, self._noise, elapsed)
         return self._found
 
     def _look_closer(self, sample: "Sample", elapsed: int) -> None:
@@ -97,19 +101,22 @@ class History:
         return found | self._noisiness(sample, bool(found & rules.FAR_OUTSIDE), sets_records)
 
     def _company(self, sample: "Sample") -> int:
-        if is_alone(sample):
+        usual, may_stop = self._usual, sample.channel.may_stop
+        has_never_run = may_stop and usual.low <= 0 <= usual.high < tuning.FAR_MOVES * usual.move
+        if is_alone(sample) and not has_never_run:
             return 0
-        has_stopped = sample.channel.may_stop and not sample.value
-        return rules.NOT_ALONE | (rules.MAY_BE_MACHINE if has_stopped or not self._usual.is_mature() else 0)
+        may_be_machine = has_never_run or (may_stop and not sample.value) or not usual.is_mature()
+        return rules.NOT_ALONE | (rules.MAY_BE_MACHINE if may_be_machine else 0)
 
     def _step_at(self, sample: "Sample", elapsed: int) -> float:
         """The height of a step that stands out from the channel's moves, or 0. It may take a few readings."""
         usual = self._usual
         steps = elapsed / (usual.interval or elapsed or 1)
-        if not self._transit and (sample.has("shift") or steps > tuning.PAUSE_BEFORE_A_STEP):
+        if not self._transit and (sample.has("shift") or not elapsed or steps > tuning.PAUSE_BEFORE_A_STEP):
             self._transit, self._step_start = tuning.TRANSIT + 1, sample.value - self._change
-            wander = tuning.STEP_MOVES * usual.move * max(1.0, steps) ** 0.5
-            self._step_needs = max(tuning.STEP_RECORD * usual.largest_move, wander)
+            least = tuning.STEP_MOVES * usual.move
+            wander = min(least * steps**0.5, usual.high - usual.low)  # as far as it may have gone during a pause
+            self._step_needs = max(least, wander, tuning.STEP_RECORD * usual.largest_move)
             self._step_company = self._company(sample)
         if not self._transit:
             return 0.0
@@ -174,21 +181,25 @@ class History:
         return self._new_level(value, 0.0)
 
     def _new_level(self, value: float, step: float) -> int:
-        """It stands until steps undo it, or the slow level has drifted back."""
+        """It stands until steps undo it, the slow level has drifted back, or a reading disproves it."""
         usual = self._usual
         is_machine = self._step_company & rules.MAY_BE_MACHINE
         level = usual.level + step  # a step at the top of a daily round leaves the range only at its bottom
         beyond = max(usual.low - min(value, level), max(value, level) - usual.high)
         is_new = beyond > tuning.NEW_SHARE * (usual.high - usual.low)
         is_new = is_new or (abs(step) > tuning.UNHEARD_OF * self._step_needs and usual.is_mature())
+        is_new = is_new and abs(step) > self._step_needs * (1 + usual.inexperience())
         if step and self._offset:
             self._offset_left = 0.0 if is_machine else self._offset_left + step
-        elif step and usual.count > tuning.SHORT_HISTORY and not is_machine and is_new:
+            if self._offset_left / self._offset < -1:  # it has stepped further to the other side
+                self._offset = 0.0
+        if is_new and not is_machine and not self._offset:
             self._origin, self._offset, self._offset_left = usual.level, step, step
+            self._far_edge = usual.low if step > 0 else usual.high
         usual.level = level
         if self._offset:
             left = min(self._offset_left / self._offset, (usual.level - self._origin) / self._offset)
-            if left < tuning.BACK or (self._origin - value) / self._offset > tuning.OVERSHOOT:
+            if left < tuning.BACK or (value - self._far_edge) / self._offset < tuning.NEAR_FAR_EDGE:
                 self._offset = 0.0
         return rules.NEW_LEVEL if self._offset else 0
 
@@ -210,7 +221,9 @@ class History:
     def count_alarm(self) -> None:
         """Take a reading under an alarm of this check."""
         self._alarm_run += 1
-        if self._alarm_run >= (self._alarm_limit or max(tuning.SHORTEST_ALARM, self._usual.count)):
+        usual = self._usual
+        evidence = usual.count if usual.is_mature() else tuning.IMMATURE_SHARE * usual.count
+        if self._alarm_run >= (self._alarm_limit or max(tuning.SHORTEST_ALARM, evidence)):
             self._found |= rules.LASTED
             self._alarm_run = 0
 
@@ -227,7 +240,9 @@ class History:
         usual = self._usual
         state = [usual.count, usual.changes, usual.low, usual.high, usual.move, usual.noisiest, self._noise, self._last]
         state += [self._alarm_run, self._found, usual.level, usual.largest_move, usual.interval]
-        return state + [self._origin, self._offset, self._offset_left, self._peak] if self._found else state
+        if self._found:
+            state += [self._peak, self._origin, self._offset, self._offset_left, self._far_edge]
+        return state
 
     def restore(self, state: "list[Any]") -> None:
         usual = self._usual
@@ -238,5 +253,6 @@ class History:
         self._noise, self._last, self._alarm_run, self._found = state[6:10]
         usual.level, usual.largest_move, usual.interval = state[10:13]
         if self._found:
-            self._origin, self._offset, self._offset_left, self._peak = state[13:] or [0.0, 0.0, 0.0, self._last]
+            standing = state[13:] or [self._last, 0.0, 0.0, 0.0, 0.0]
+            self._peak, self._origin, self._offset, self._offset_left, self._far_edge = standing
             self._steepest = HUGE  # it is not known whether it came gently

@@ -36,7 +36,7 @@ class Movement:
     has_dropped = _has_leapt = False
 
     def __init__(self) -> None:
-        self._value, self._median, self._t = NAN, 0.0, 0
+        self._value, self._median, self._t, self._moves = NAN, 0.0, 0, 0
 
     def update(self, sample: "Sample") -> None:
         move, median = abs(sample.value - self._value), self._median
@@ -45,19 +45,22 @@ class Movement:
                 move = abs(shortest(move, sample.channel.period))
             if self._has_leapt or self.has_dropped:
                 self.has_dropped = self._has_leapt = False
-            if move > tuning.JUMP * median > 0:
-                self._note_jump(sample, move / median)
-            self._median = median * tuning.MEDIAN_PACE if move > median > 0 else median / tuning.MEDIAN_PACE or move
+            if move > tuning.JUMP * median:
+                self._note_jump(sample, move)
+            pace = tuning.MEDIAN_PACE
+            if self._moves < tuning.PAST:  # the first move may be far from the median
+                self._moves, pace = self._moves + 1, 2.0
+            self._median = median * pace if move > median > 0 else median / pace or move
         elif self._has_leapt:  # by now, the other channels have had that row too
             self.has_dropped, self._has_leapt = is_alone(sample), False
         self._value, self._t = sample.value, sample.t
 
-    def _note_jump(self, sample: "Sample", size: float) -> None:
+    def _note_jump(self, sample: "Sample", move: float) -> None:
         if not sample.channel.computed:
             sample.row.jumped += (sample.channel.name,)
-        if size > tuning.LEAP:
+        if move > tuning.LEAP * self._median and self._moves == tuning.PAST:
             sample.channel.moving_until = sample.t + tuning.LEAP_ROWS * (sample.t - self._t)
-            self._has_leapt = size > tuning.DROP
+            self._has_leapt = move > tuning.DROP * self._median
 
 
 @seldom_run("events")

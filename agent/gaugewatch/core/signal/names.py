@@ -49,6 +49,7 @@ def hint_of(name: str, unit: str) -> str:
 
 def possible_range(name: str, unit: str) -> "tuple[float, float]":
     words = _words_in(name)
+    unit = unit or ("pH" if name == "pH" else "")
     for units, needed, low, high in _POSSIBLE:
         fits = _has_any([unit.lower().replace(" ", "")], units) and (not needed or _has_any(words, needed))
         if fits and not _has_any(words, _DIFFERENCES):

@@ -3,7 +3,7 @@
 from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.ring import Ring
 from gaugewatch.core.numeric.siegel import RepeatedMedian
-from gaugewatch.core.records import NAN
+from gaugewatch.core.records import EXEMPT, NAN
 from gaugewatch.core.signal import tuning
 from gaugewatch.core.signal.noise import UNKNOWN, Noise
 
@@ -43,10 +43,17 @@ class Predictor:
         miss = sample.value - line.level - line.slope * (sample.t - self.t) - self.rho * self._error
         return shortest(miss, sample.period) if sample.period and miss == miss else miss
 
-    def has_fallen(self, value: float) -> bool:
+    def doubts(self, sample: "Sample", miss: float) -> bool:
+        """Whether the sample must wait for later ones."""
+        size, noise = abs(miss), self.noise
+        if sample.allowance == EXEMPT:  # the line lags behind a burst, so its miss says nothing
+            return self.has_fallen(sample)
+        return size > noise.sigma and (size > tuning.HOLD * noise.limit or self.has_fallen(sample))
+
+    def has_fallen(self, sample: "Sample") -> bool:
         """Whether the value is next to nothing, or a known dropout, and far from the last sound one."""
-        noise = self.noise
-        if abs(value) < tuning.NEXT_TO_NOTHING * abs(self._last):
+        noise, value = self.noise, sample.value
+        if abs(value) < tuning.NEXT_TO_NOTHING * abs(self._last) and not sample.period:
             return abs(value - self._last) > tuning.DROPOUT_SIGMAS * noise.sigma
         return value == noise.dropout and abs(value - self._last) > tuning.HOLD * noise.limit
 

@@ -25,7 +25,7 @@ FROZEN = 1 << 6  # the value has repeated more often than chance allows
 AT_REST = 1 << 7  # it is one at which this channel may stay
 RECORD_RUN = 1 << 8  # it has stayed far longer than the channel ever did
 FOR_DAYS = 1 << 9  # and for days, on a measurement that used to move
-COUNTER_AT_ZERO = 1 << 10  # a counter that is not known to start again reads 0
+DROPPED_TO_ZERO = 1 << 10  # alone and from far away, or as a counter that is not known to start again
 
 # Found by `History`. Checkpoints store these, so they keep their numbers
 FAR_OUTSIDE = 1 << 11  # of the range of its sound readings
@@ -52,7 +52,7 @@ RULES = (
     ("frozen", FROZEN, AT_REST, "stuck", "constant"),
     ("at_rest_for_days", RECORD_RUN | FOR_DAYS, 0, "stuck", "constant"),
     ("at_rest_for_long", RECORD_RUN, 0, "suspect", "flat"),
-    ("counter_at_zero", COUNTER_AT_ZERO, 0, "suspect", "flat"),
+    ("dropped_to_zero", DROPPED_TO_ZERO, 0, "suspect", "flat"),
     ("step_far_outside", FAR_OUTSIDE | BY_STEP, MAY_BE_MACHINE | RECEDED | LASTED, "range", "outlying"),
     ("lone_surge", FAR_OUTSIDE, NOT_ALONE | GRADUAL | RECEDED | LASTED, "range", "outlying"),
     ("erratic", NOISY | ERRATIC, NOT_ALONE | LASTED, "range", "noisy"),
@@ -69,6 +69,8 @@ def apply_rules(found: int, sample: "Sample", evidence: "Findings") -> None:
     """`evidence` goes into the event."""
     for _, needs, unless, kind, detail in RULES:
         if found & needs == needs and not found & unless:
-            if kind != "suspect" or not (sample.verdict >= FAULTY or sample.has(kind)):  # it would add nothing
+            if kind != "suspect" or not sample.has(kind):  # the first doubt is the one that is told
                 sample.flag(kind, detail, **evidence)
+            if sample.verdict >= FAULTY and sample.has("suspect"):  # a doubt adds nothing to an alarm
+                sample.unflag("suspect")
             return

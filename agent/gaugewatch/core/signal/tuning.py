@@ -41,6 +41,7 @@ WHITE_RUN_PENALTY = 0.1  # white noise makes hardly any
 SMOOTH_SPIKE, SMOOTH_STEP = 2, 2.75  # further limits for the smoothest signal, which turns more sharply than it errs
 CLEAR_OF_NOISE = 2.5  # times the roughness of what follows; or else the noise has leapt, and this is its first reading
 LEFT_BEHIND = 0.7  # of its height: the largest step on which a spike may ride
+ON_THE_LINE = 3  # of the eight readings after a gross one show that the signal is still there
 NEXT_TO_NOTHING = 0.05  # of the last value: a reading that falls so low may be a dropout
 DROPOUT_SIGMAS = 2.8  # and is one from this depth on, since noise does not aim at zero
 DROPOUT_CLEAR = 4  # if the depth is also so many times the moves that follow
@@ -69,7 +70,7 @@ SETTLED = 0.02  # of its usual moves: a signal that has slowed so far has come t
 RECORD_RUN, RECORD_FACTOR = 100, 10  # the shortest run that is a record, and times the longest earlier one
 LONG_HOURS = 24  # a night, a calm or a shift's standstill is shorter
 VERY_LONG_HOURS = 120  # and so is a long weekend
-ZERO_RUN = 3  # a counter that has started again has counted by then
+ZERO_RUN = 3  # at zero after a drop. A counter that has started again has counted by then
 
 # What is usual for a channel
 FIRST_READINGS = 30  # before anything is called unusual
@@ -97,18 +98,19 @@ RETURN = 0.25  # of what raised a finding: it stands until the channel is this n
 GRADUAL_SHARE = 0.3  # of the way: if no move was so large, the channel has crept there
 GENTLE_SHARE = 0.5  # of its height: a surge that came and went in smaller moves was the process
 SMOOTH_SHARE = 0.05  # of its height: unless it zigzagged by more
-STEP_RECORD, STEP_MOVES = 2, 8  # times the largest move of late, and times the mean move, make a step stand out
+STEP_RECORD, STEP_MOVES = 2, 5  # times the largest move of late, and times the mean move, make a step stand out
 PAUSE_BEFORE_A_STEP = 1.5  # intervals. Across a missing row, the detector may not call a step a `shift`
 NEW_SHARE = 0.1  # of the range's width: a step that lands so far outside it has reached a new level
 UNHEARD_OF = 3  # times what makes a step stand out: on a mature channel, it then does not matter where it lands
 BACK = 0.4  # of a step: with less than this left, the channel has come back
-OVERSHOOT = 0.25  # of a step: a reading so far on the other side of the old level shows that there is no offset
-NOISIER = 8  # times the record of the noise
+NEAR_FAR_EDGE = 0.25  # of a step: with that offset, no reading would come so near the far edge of the old range
+NOISIER = 8  # times the record of the noise. Since that creeps up meanwhile, a sudden rise must be about twice as large
 FLICKER_SHARE = 0.33  # of the mean move counts as that record at least, since a last digit may start to flicker
 ZIGZAG_CLIP = 4  # times what is too noisy, so that it takes several zigzags and not one
 ERRATIC_SHARE = 0.5  # of the range's width in one move: no control surface or valve is so wild
 ERRATIC_RUN = 200  # and none swings for so long
 SHORTEST_ALARM = 150  # an alarm stands for as many readings as the history has, and at least these
+IMMATURE_SHARE = 0.1  # but so much of an immature history counts, since the machine may just have done something new
 
 # Types of signal. Each has a score that the name may start off, and that the data can overturn
 SEAM = 0.75  # of a turn: a longer move may have gone the short way round

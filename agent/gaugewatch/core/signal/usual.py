@@ -24,7 +24,7 @@ class Usual:
     def start(self, value: float) -> None:
         self.low = self.high = self.level = value
 
-    def learn(self, value: float, move: float, elapsed: int) -> None:
+    def learn(self, value: float, move: float, noise: float, elapsed: int) -> None:
         """Take a sound reading. `follow` is for one outside the range."""
         if self.count < _MAX_COUNT:
             self.count += 1
@@ -34,12 +34,15 @@ class Usual:
             most = tuning.MOVE_CLIP * self.move
             self.move += ((move if move < most or self.changes < tuning.PAST else most) - self.move) / self.changes
         if not self.count % tuning.UPKEEP:
-            self._keep_up(value, elapsed)
+            self._keep_up(value, noise, elapsed)
 
-    def _keep_up(self, value: float, elapsed: int) -> None:
+    def _keep_up(self, value: float, noise: float, elapsed: int) -> None:
         """What changes slowly needs only one reading in a few."""
-        self.interval = min(elapsed, 2 * self.interval or elapsed)
+        if elapsed:
+            self.interval = min(elapsed, 2 * self.interval or elapsed)
         self.level += (value - self.level) * tuning.UPKEEP / min(self.count, tuning.LEVEL_MEMORY)
+        if noise > self.noisiest:
+            self.noisiest += (noise - self.noisiest) * (tuning.UPKEEP / tuning.NOISIEST_LAG)
         self.largest_move -= self.largest_move * (tuning.UPKEEP / tuning.LARGEST_MOVE_MEMORY)
         share = tuning.UPKEEP * min(1 / tuning.RANGE_MEMORY, self.interval / (tuning.RANGE_DAYS * float(DAY)))
         self.low += (self.level - self.low) * share
@@ -54,8 +57,8 @@ class Usual:
         elif value < self.low:
             self.low -= min((self.low - value) / lag, most)
         self.largest_move = max(self.largest_move, move)
-        if noise > self.noisiest:
-            self.noisiest += (noise - self.noisiest) / (tuning.NOISE_MEMORY if lag == 1 else tuning.NOISIEST_LAG)
+        if lag == 1 and noise > self.noisiest:
+            self.noisiest += (noise - self.noisiest) / tuning.NOISE_MEMORY
 
     def widen(self, value: float) -> None:
         self.low, self.high = min(self.low, value), max(self.high, value)

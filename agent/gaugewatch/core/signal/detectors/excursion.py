@@ -64,16 +64,20 @@ class Excursion:
 
     def _stray_length(self) -> int:
         """Among frequent outliers no shape is clean. A gross one is a spike if the signal still shows itself."""
-        needed = max(tuning.GROSS * self.limit * (1 + tuning.SMOOTH_SPIKE * self._smoothness), self._raised_limit)
+        needed = self._gross_needs(tuning.SMOOTH_SPIKE)
         on_the_line = [height for height in self.heights if abs(height) < self.limit]
-        return 1 if self.heights[0] > needed and len(on_the_line) >= 2 else 0
+        return 1 if self.heights[0] > needed and len(on_the_line) >= tuning.ON_THE_LINE else 0
+
+    def _gross_needs(self, smooth_limits: float) -> float:
+        drift = abs(self._predictor.line.slope * (self._held[-1].t - self._predictor.t))  # or the line might come to it
+        return max(tuning.GROSS * self.limit * (1 + smooth_limits * self._smoothness), self._raised_limit, 2 * drift)
 
     def dropout_length(self) -> int:
         """How many samples fall to nothing, or to a known dropout, if the signal then goes on from where it was."""
         predictor, values = self._predictor, [sample.value for sample in self._held]
-        if not predictor.has_fallen(values[0]):
+        if not predictor.has_fallen(self._held[0]):
             return 0
-        last, fallen = predictor.values[-1], [predictor.has_fallen(value) for value in values]
+        last, fallen = predictor.values[-1], [predictor.has_fallen(sample) for sample in self._held]
         after = [value for value, has_fallen in zip(values, fallen) if not has_fallen]
         depth = abs(values[0] - last)
         if len(after) < 5 or not self.resumes(after[0]):
@@ -103,8 +107,10 @@ class Excursion:
         return len(after) > 1 and lowest > tuning.GROSS * self.spike_needs(count) and max(map(abs, after)) < self.limit
 
     def _stands_out(self, count: int, lowest: float) -> bool:
-        after, rho = self.heights[count:], self._predictor.rho
-        level = rho * after[0] + (1 - rho) * median(after[:5])
+        held, heights, rho = self._held, self.heights, self._predictor.rho
+        # Further outliers of the same value say nothing about the signal.
+        after = [heights[i] for i in range(count, len(held)) if held[i].value != held[0].value] or heights[count:]
+        level = rho * heights[count] + (1 - rho) * median(after[:5])
         height = min(lowest - level / 2, lowest / tuning.HOLD)  # above the middle of the two sides
         needed = self.spike_needs(count) * (1.5 if len(after) < 4 else 1)  # few samples show that side poorly
         needed = max(needed, tuning.CLEAR_OF_NOISE * shapes.roughness(after))
@@ -114,9 +120,7 @@ class Excursion:
         """A gross peak need not leave and return by single jumps, if it comes soon and is soon half gone for good."""
         heights = self.heights
         peak = max(heights[: tuning.TRANSIT - 1])
-        ahead = self._held[-1].t - self._predictor.t
-        drift = abs(self._predictor.line.slope * ahead)  # or the line might come to the peak
-        if peak > max(tuning.GROSS * self.limit * (1 + self._smoothness), self._raised_limit, 2 * drift):
+        if peak > self._gross_needs(1):
             for count in range(heights.index(peak) + 1, len(heights) - 1):
                 if max(map(abs, heights[count : count + 3])) < peak / 2:
                     return count if min(heights[:count]) > tuning.HOLD * self.limit else 0

@@ -43,7 +43,7 @@ class Spike(Stage):
             self._pass_repeats()
             return
         miss = predictor.miss(sample)
-        if held or predictor.count < tuning.PAST or self._is_doubtful(sample, miss):
+        if held or predictor.count < tuning.PAST or predictor.doubts(sample, miss):
             held.append(sample)
             if len(held) >= self._needed:
                 self._decide(False)
@@ -54,11 +54,6 @@ class Spike(Stage):
     def flush(self) -> None:
         self._decide(True)
 
-    def _is_doubtful(self, sample: "Sample", miss: float) -> bool:
-        if abs(miss) > tuning.HOLD * self._predictor.noise.limit and sample.allowance != EXEMPT:
-            return True
-        return self._predictor.has_fallen(sample.value)
-
     @seldom_run("detect")
     def _decide(self, forced: bool) -> None:
         predictor, held, self._needed = self._predictor, self._held, 0
@@ -68,7 +63,7 @@ class Spike(Stage):
                 if not final:
                     return
                 self._start()
-            elif not self._is_doubtful(held[0], predictor.miss(held[0])):
+            elif not predictor.doubts(held[0], predictor.miss(held[0])):
                 self._accept()
             elif not self._judge(final):
                 return
