@@ -47,26 +47,26 @@ class Channel(NamedTuple):
     ours: Mask
 
 
-def _read(path: Path) -> list[dict[str, str]]:
+def read_rows(path: Path) -> list[dict[str, str]]:
     with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file))
 
 
-def _replay(path: Path) -> list[dict[str, str]]:
+def replayed(path: Path, *options: str) -> list[dict[str, str]]:
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         out = Path(folder) / "out.csv"
-        if cli.main(["replay", str(path), "--out", str(out)]):
+        if cli.main(["replay", str(path), "--out", str(out), *options]):
             raise RuntimeError(f"replay of {path.name} failed")
-        return _read(out)
+        return read_rows(out)
 
 
 def _channels(recording: Path, labels: Path) -> list[Channel]:
-    rows, replayed = _read(recording), _replay(recording)
-    if len(replayed) != len(rows):
-        raise ValueError(f"{recording.name}: replay gave {len(replayed)} rows for {len(rows)}")
+    rows, out = read_rows(recording), replayed(recording)
+    if len(out) != len(rows):
+        raise ValueError(f"{recording.name}: replay gave {len(out)} rows for {len(rows)}")
     clock, *names = rows[0]
     labelled = {name: np.zeros(len(rows), dtype=bool) for name in names}
-    for label in _read(labels):
+    for label in read_rows(labels):
         name, first, last = label["channel"], int(label["first"]), int(label["last"])
         if name not in labelled or not 0 <= first <= last < len(rows):
             raise ValueError(f"{labels.name}: {recording.name} has no rows {first} to {last} of '{name}'")
@@ -75,7 +75,7 @@ def _channels(recording: Path, labels: Path) -> list[Channel]:
     for name in names:
         values = np.array([float(row[name] or "nan") for row in rows])
         values[values == NO_VALUE] = np.nan
-        ours = np.array([not ALARMS.isdisjoint(row[f"{name}_flag"].split("|")) for row in replayed])
+        ours = np.array([not ALARMS.isdisjoint(row[f"{name}_flag"].split("|")) for row in out])
         channels.append(Channel(times, values, labelled[name], ours))
     return channels
 

@@ -7,8 +7,7 @@ the airspeed above 100 knots from the other three channels. On three simulated f
 
 The gain is the fall in held-out RMSE, with Wilcoxon's test over minutes. A row with an empty input is left out of both
 sides of its comparison, which is why `blank` gains less. "Fed raw data" is the error of the treated inputs' model on
-raw ones. The `gross` check is off but for one row: it takes the aileron's real movement at take-off and landing for
-noise, and so empties those rows.
+raw ones. The `gross` check is off, as the paper has none, but for one row.
 """
 
 from pathlib import Path
