@@ -59,12 +59,18 @@ CHANNEL = {
     "signal": Key(str, None, "`measurement`, `angle`, `counter`, `bursts`, `state` or `held`. Default: recognised."),
     "period": Key(float, None, "Where an angle or a counter wraps round. Alone, it makes an angle.", (1e-9, 1e18)),
     "sparse": Key(bool, None, "Empty cells are normal and raise no event. Default: recognised."),
-    "stuck": Key(bool | int, True, "Equal values in a row that count as `stuck`; `true` learns it.", (2, 1e9)),
+    "stuck": Key(
+        bool | int,
+        True,
+        "Equal values in a row that count as `stuck`; `true` learns it, and also finds `suspect` runs.",
+        (2, 1e9),
+    ),
     "gap": Key(bool | float, True, "Seconds without a reading that count as a `gap`; `true` learns it.", (1e-6, 1e9)),
     "gross": Key(
         bool | int,
         None,
-        "Flag lasting values or noise far outside the usual; a number is the samples until that is normal. "
+        "Flag lasting steps, values and noise far outside the usual. A number is the readings after which such an "
+        "alarm is lowered to `suspect`. "
         "Default: on with a detector.",
         (1, 1e9),
     ),
