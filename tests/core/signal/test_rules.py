@@ -271,3 +271,16 @@ def test_an_unnamed_total_that_reads_zero_at_night_is_flagged_through_the_night(
     result = run(np.where(sun > 1e-6, 1e4 + np.cumsum(sun.clip(0)), 0))
     flagged = np.array([bool(sample.flags) for sample in result.samples["x"]])
     assert flagged[sun <= 1e-6].mean() > 0.9 and flagged[sun > 0.3].mean() < 0.01
+
+
+def test_an_alarm_that_fades_but_stays_outside_the_range_goes_on_as_a_doubt():
+    result = run(wave() + since() * (0.42 + 4 * np.exp(-np.abs(ROWS - ONSET) / 50)))
+    assert "" not in flags_in(result, ONSET)
+    assert flags_in(result, 2500) <= {"suspect offset"}
+
+
+def test_a_probe_that_keeps_leaping_out_and_back_does_not_teach_that_as_normal():
+    random = np.random.default_rng(4)
+    wild = since(1200) & (np.convolve(random.random(ROWS.size) < 0.04, np.ones(14), "same") > 0)
+    result = run(wave() + wild * (20 + random.normal(0, 0.02, ROWS.size)), 0)
+    assert (result.column("x", "verdict")[wild] >= SUSPECT).all()

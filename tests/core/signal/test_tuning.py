@@ -100,9 +100,9 @@ def test_a_sensor_that_drops_dead_in_its_first_minute_is_an_alarm_at_once():
 
 
 @cases(0.27, 0.56)
-def test_a_fault_stands_until_the_channel_is_nearly_back_in_its_range(size, expected):
+def test_an_alarm_stands_until_the_channel_is_nearly_back_in_its_range(size, expected):
     values = join(wave(1344), 1 + join(still(3, 20), ramp(3, size, 40), still(size, 20)) + 0.002 * white(80))
-    assert bool(lasting(run(values, QUARTER_HOUR))) == expected
+    assert lasting(run(values, QUARTER_HOUR)) == ({ALARM} if expected else {OFFSET})
 
 
 @cases(0.55, 1.4)

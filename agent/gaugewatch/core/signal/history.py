@@ -66,12 +66,12 @@ class History:
             is_settled = usual.count > tuning.FIRST_READINGS and sample.signal == MEASUREMENT
             is_known = is_settled and self._noise <= tuning.NOISIER * usual.noisiest
         if not is_known or self._found or self._transit or sample.flags:
-            self._look_closer(sample, elapsed)
+            self._look_closer(sample, move, elapsed)
         if not self._found & _NOT_LEARNED:
             usual.learn(value, move, self._noise, elapsed)
         return self._found
 
-    def _look_closer(self, sample: "Sample", elapsed: int) -> None:
+    def _look_closer(self, sample: "Sample", move: float, elapsed: int) -> None:
         usual = self._usual
         sets_records = sample.allowance == EXEMPT or sample.signal == STATE
         may_judge = usual.count >= tuning.FIRST_READINGS and usual.changes >= (tuning.VARIED if sets_records else 1)
@@ -80,7 +80,7 @@ class History:
         if self._found or (may_judge and (self._transit or sample.flags or not self._is_near(sample.value))):
             self._found = self._weigh(sample, elapsed, sets_records)
         if not self._found & _NOT_LEARNED:
-            usual.follow(sample.value, abs(self._change), self._noise, sets_records)
+            usual.follow(sample.value, move, self._noise, sets_records)
 
     def _is_near(self, value: float) -> bool:
         """True for the small records that any channel sets all the time. It spares a board the loading of a page."""
@@ -95,7 +95,7 @@ class History:
         if self._is_far(sample.value, sets_records):
             found = self._far_outside(sample, step)
         elif self._found & rules.FAR_OUTSIDE:
-            found = self._come_back(sample.value)
+            found = self._come_back(sample.value, step)
         else:
             found = self._new_level(sample.value, step)
         return found | self._noisiness(sample, bool(found & rules.FAR_OUTSIDE), sets_records)
@@ -146,7 +146,7 @@ class History:
             found = self._departure(sample, step)
             self._peak, self._steepest = value, usual.largest_move
         elif sample.has("shift") and found & self._step_company & rules.MAY_BE_MACHINE:
-            return self._come_back(value)  # a second common step shows operating points
+            return self._come_back(value, step)  # a second common step shows operating points
         elif distance < tuning.BACK * before:
             found |= rules.RECEDED
         elif distance - before > usual.margin():  # a new fault on top of the old
@@ -170,13 +170,15 @@ class History:
     def _is_smooth(self, height: float) -> bool:
         return self._noise < tuning.SMOOTH_SHARE * height
 
-    def _come_back(self, value: float) -> int:
+    def _come_back(self, value: float, step: float) -> int:
         """What came and went in small moves, or with the machine, was real and widens the range."""
         usual, height = self._usual, abs(self._peak - value)
         was_gentle = max(self._steepest, abs(self._change)) < tuning.GENTLE_SHARE * height and self._is_smooth(height)
         if was_gentle or self._found & rules.MAY_BE_MACHINE:
             usual.widen(self._peak)
             usual.widen(value)
+        elif self._found & rules.BY_STEP and not step and not usual.low <= value <= usual.high:
+            self._begin_offset(value - usual.level)  # it has only sunk below the alarm
         usual.level, self._alarm_run = value, 0
         return self._new_level(value, 0.0)
 
@@ -194,14 +196,18 @@ class History:
             if self._offset_left / self._offset < -1:  # it has stepped further to the other side
                 self._offset = 0.0
         if is_new and not is_machine and not self._offset:
-            self._origin, self._offset, self._offset_left = usual.level, step, step
-            self._far_edge = usual.low if step > 0 else usual.high
+            self._begin_offset(step)
         usual.level = level
         if self._offset:
             left = min(self._offset_left / self._offset, (usual.level - self._origin) / self._offset)
             if left < tuning.BACK or (value - self._far_edge) / self._offset < tuning.NEAR_FAR_EDGE:
                 self._offset = 0.0
         return rules.NEW_LEVEL if self._offset else 0
+
+    def _begin_offset(self, height: float) -> None:
+        usual = self._usual
+        self._origin, self._offset, self._offset_left = usual.level, height, height
+        self._far_edge = usual.low if height > 0 else usual.high
 
     def _noisiness(self, sample: "Sample", is_far: bool, sets_records: bool) -> int:
         """How a channel came to be far outside holds for its noise too."""
