@@ -35,6 +35,12 @@ def _pooled(names: Iterable[str]) -> dict[str, str]:
     return {name: f"_{number}" for number, name in enumerate(dict.fromkeys(names))}
 
 
+def _commonest_first(names: list[str], mentions: list[str]) -> list[str]:
+    """They get the shortest of the pool, since each file spells out the names that it uses."""
+    counts = Counter(mentions)
+    return sorted(names, key=lambda name: (-counts[name], name))
+
+
 def _rename_arguments(function: ast.FunctionDef, keywords: set[str | None]) -> None:
     """Not those of a constructor, which are keys of the config."""
     fixed = keywords | {"self"}
@@ -76,7 +82,7 @@ class Renaming:
         self._texts = {n.value for n in self._nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
         self._imported = {n.asname or n.name for n in self._nodes if isinstance(n, ast.alias)}
         taken = {getattr(node, key, "") for node in self._nodes for key in ("id", "attr", "arg", "name")}
-        names = [*FREE_NAMES.split(), *map("".join, itertools.product(string.ascii_letters, repeat=2))]
+        names = [*sorted(FREE_NAMES.split(), key=len), *map("".join, itertools.product(string.ascii_letters, repeat=2))]
         taken |= self._texts | self._imported
         self._pool = [name for name in dict.fromkeys(names) if name not in taken and not keyword.iskeyword(name)]
         self._given = self._functions()
@@ -114,7 +120,7 @@ class Renaming:
         defined = {name for owner in self._classes for name in bound(owner)}
         defined |= {node.attr for owner in self._classes for node in _own(owner)}
         defined -= FOREIGN | self._texts | {node.attr for node in fields if _receiver(node) in self._imported}
-        names = sorted(name for name in defined if name[0] != "_")
+        names = _commonest_first([name for name in defined if name[0] != "_"], [node.attr for node in fields])
         self._rename_members(self._classes, fields, dict(zip(names, self._pool, strict=False)))
 
     def _rename_private_members(self) -> None:
@@ -137,7 +143,8 @@ class Renaming:
         scoped = [part for node in members for part in walk(getattr(node, "args", node))]
         fixed = {entry, *dir(builtins), *(node.id for node in scoped if isinstance(node, ast.Name))}
         defined = {name for node in top for name in bound(ast.Module([node], []))}
-        names = sorted(name for name in defined - fixed if binds[name] <= 0)
+        mentions = [node.id for node in self._nodes if isinstance(node, ast.Name)]
+        names = _commonest_first([name for name in defined - fixed if binds[name] <= 0], mentions)
         new = dict(zip(names, self._pool, strict=False))
         owned = {id(name) for node in members for target in getattr(node, "targets", ()) for name in walk(target)}
         for node in self._nodes:
