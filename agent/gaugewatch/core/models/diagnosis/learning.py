@@ -73,7 +73,8 @@ class TrainingData:
             sample = samples.get(name)
             if not sample or not abs(sample.value) < 1e15:
                 continue
-            if sample.verdict >= SPIKE:
+            doubt = sample.flags.get("suspect") if sample.flags else None
+            if sample.verdict >= SPIKE or (doubt and doubt["detail"] != "flat"):  # a rest is part of the plant's life
                 spikes.append((name, sample.value))
             else:
                 column[self.count] = sample.value
