@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 
 LATE_KINDS = ("fault", "extrapolation", "forecast")  # reported once the models have had the row
+_AT_THE_END = ("suspect",) + LATE_KINDS  # a doubt may come on arrival, or after the detector
 _ON_ARRIVAL = ("missing", "range", "stuck", "gap")
 _DETECTED = ("spike", "shift")
 _FROM_HISTORY = ("outlying", "noisy")  # the details of a `range` that is known only after the detector
@@ -60,7 +61,7 @@ class Channel(ChannelInfo):
     def __init__(self, name: str, options: "ChannelOptions", episodes: "Episodes") -> None:
         super().__init__(name, options.get("unit", ""), [options.get("gain", 1.0), options.get("offset", 0.0)])
         self.episodes = episodes
-        self.late_kinds: tuple[str, ...] = ("suspect",) + LATE_KINDS
+        self.late_kinds: tuple[str, ...] = _AT_THE_END
         given = options.get("signal", ""), options.get("period", 0.0), options.get("sparse")
         self.signal_type = signal_type = SignalType(self, *given)
         self.mixture = Mixture(not given[0])
@@ -137,19 +138,19 @@ class Channel(ChannelInfo):
     @seldom_run("channel")
     def set_limits(self, limits: "Mapping[str, Any]") -> None:
         self.limits = (limits.get("min", -HUGE), limits.get("max", HUGE))
-        self.limit_check.set_limits(limits, possible_range(self.name, self.unit))
+        self.limit_check.use_limits(limits, possible_range(self.name, self.unit))
         if self._history:
-            self._history.set_limits(self.limit_check.given[1], self.limit_check.given[2])
+            self._history.take_limits(self.limit_check.given[1], self.limit_check.given[2])
 
     @seldom_run("restore")
-    def accept(self) -> "tuple[str, ...]":
+    def accept_flags(self) -> "tuple[str, ...]":
         """Take the present behaviour as normal. Returns the kinds of episode that this ends."""
         standing = self.episodes.standing
         kinds: tuple[str, ...] = ()
-        if self._history and self._history.accept():
+        if self._history and self._history.adopt_present():
             kinds = ("range", "suspect") if self._history_has_raised_range() else ("suspect",)
         if self.flatline and "suspect" in standing and standing["suspect"].detail == "flat" and "stuck" not in standing:
-            self.flatline.accept()
+            self.flatline.adopt_rest()
             kinds += ("suspect",)
         return tuple([kind for kind in kinds if kind in standing])
 
@@ -166,16 +167,24 @@ class Channel(ChannelInfo):
         if self.flatline and state["stuck_at"] is not None:
             self.flatline.resume(state["stuck_at"])
 
+    @seldom_run("save")
     def learned_state(self) -> "Learned":
-        parts = (self.signal_type, self._history, self.flatline)
-        return [self.calibration] + [part.state() if part else [] for part in parts]
+        history = self._history.history_state() if self._history else []
+        return [
+            self.calibration,
+            self.signal_type.state(),
+            history,
+            self.flatline.runs_state() if self.flatline else [],
+        ]
 
     def restore_learned(self, learned: "Learned") -> None:
         """What was learned with another gain or offset does not hold. Older states lack the last part."""
         if max([abs(a - b) - 1e-6 * abs(a) for a, b in zip(learned[0], self.calibration)]) <= 0:
-            for part, state in zip((self.signal_type, self._history, self.flatline), learned[1:]):
-                if part and state:
-                    part.restore(state)
+            self.signal_type.restore(learned[1])
+            if self._history and learned[2]:
+                self._history.restore_history(learned[2])
+            if self.flatline and learned[3:]:
+                self.flatline.restore_runs(learned[3])
 
     def _final_on_arrival(self, sample: "Sample") -> "tuple[str, ...]":
         if sample.verdict == INVALID:
@@ -194,7 +203,7 @@ class Channel(ChannelInfo):
             self._spike_start = None
         if history:
             found = history.examine(sample)
-            if found or self.episodes.standing:
+            if found or "range" in self.episodes.standing:
                 self._judge_by_history(history, found, sample)
         self._filter(sample)
 

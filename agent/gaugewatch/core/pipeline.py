@@ -122,7 +122,7 @@ class Pipeline:
     def accept(self, channel: str) -> bool:
         """An operator declares the channel's present behaviour normal."""
         known = self.channels.get(channel)
-        kinds = known.accept() if known else ()
+        kinds = known.accept_flags() if known else ()
         if any([model.accept(channel) for model in self.models]):
             kinds += ("fault", "extrapolation")
         if known:

@@ -61,10 +61,10 @@ class Flatline:
         """Once stuck, it stays so until the value changes."""
         self._is_stuck = sample.has("stuck")
 
-    @seldom_run("rules")
+    @seldom_run("flat")
     def _long_run(self, sample: "Sample", has_dropped: bool) -> int:
         run, found = self.run, 0
-        has_fallen = self._before > 0 if sample.signal == COUNTER else has_dropped
+        has_fallen = self._before > 0 if sample.signal == COUNTER else has_dropped and not self._is_known_rest()
         if has_fallen and not sample.value and run >= tuning.ZERO_RUN and not self._restarts:
             found = rules.DROPPED_TO_ZERO
         is_known = self._changes >= tuning.FIRST_CHANGES
@@ -99,6 +99,7 @@ class Flatline:
         kind, value = self._type.kind, self._value
         return kind in (COUNTER, STATE) or value == self.rest or (kind == BURSTS and value == self._type.rest)
 
+    @seldom_run("usual")
     def _end_run(self, sample: "Sample") -> None:
         run, value = self.run, self._value
         if self._t:
@@ -118,7 +119,7 @@ class Flatline:
                 self._mean += (min(run, tuning.RUN_CLIP * self._mean) - self._mean) / self._changes
                 self._longest = max(self._longest, float(run))
 
-    def accept(self) -> None:
+    def adopt_rest(self) -> None:
         """The present value is one at which the channel may stay for so long."""
         self.rest = self._value
         self._longest_rest = max(self._longest_rest, self.run)
@@ -131,14 +132,14 @@ class Flatline:
         """Go on with an episode that stood before a restart."""
         self._value, self._is_stuck = value, True
 
-    def state(self) -> "list[Any]":
+    def runs_state(self) -> "list[Any]":
         if not self.run:
             return []
         before = self._before if self._before == self._before else 0.0
         runs = [self.run, self._changes, self._mean, self._longest, self._longest_rest]
         return runs + [self._value, before, self._pace, self._usual_pace, self._move, int(self._restarts), self._hours]
 
-    def restore(self, state: "list[Any]") -> None:
+    def restore_runs(self, state: "list[Any]") -> None:
         if state:
             self.run, self._changes, self._mean, self._longest, self._longest_rest = state[:5]
             self._value, self._before, self._pace, self._usual_pace, self._move = state[5:10]

@@ -40,7 +40,7 @@ class History:
         self._last = self._change = self._noise = 0.0
         self._t = self._repeats = 0
 
-    def set_limits(self, low: float, high: float) -> None:
+    def take_limits(self, low: float, high: float) -> None:
         if (low <= -HUGE, high >= HUGE) != (self._watches_low, self._watches_high):
             self._watches_low, self._watches_high = low <= -HUGE, high >= HUGE
 
@@ -71,6 +71,7 @@ class History:
             usual.learn(value, move, self._noise, elapsed)
         return self._found
 
+    @seldom_run("usual")
     def _look_closer(self, sample: "Sample", move: float, elapsed: int) -> None:
         usual = self._usual
         sets_records = sample.allowance == EXEMPT or sample.signal == STATE
@@ -233,7 +234,7 @@ class History:
             self._found |= rules.LASTED
             self._alarm_run = 0
 
-    def accept(self) -> bool:
+    def adopt_present(self) -> bool:
         """Take the present behaviour as normal. False if nothing was found."""
         stood = bool(self._found)
         if stood:
@@ -242,7 +243,7 @@ class History:
             self._found, self._alarm_run, self._offset = 0, 0, 0.0
         return stood
 
-    def state(self) -> "list[Any]":
+    def history_state(self) -> "list[Any]":
         usual = self._usual
         state = [usual.count, usual.changes, usual.low, usual.high, usual.move, usual.noisiest, self._noise, self._last]
         state += [self._alarm_run, self._found, usual.level, usual.largest_move, usual.interval]
@@ -250,7 +251,7 @@ class History:
             state += [self._peak, self._origin, self._offset, self._offset_left, self._far_edge]
         return state
 
-    def restore(self, state: "list[Any]") -> None:
+    def restore_history(self, state: "list[Any]") -> None:
         usual = self._usual
         if len(state) == 10:  # an earlier release's, which ends with the detail of its flag
             found = {"outlying": rules.FAR_OUTSIDE | rules.BY_STEP, "noisy": rules.NOISY | rules.ERRATIC}

@@ -52,7 +52,7 @@ class Limits:
         self._low, self._high = -HUGE, HUGE  # the narrowest of all
 
     @seldom_run("channel")
-    def set_limits(self, given: "Mapping[str, Any]", possible: "tuple[float, float]") -> None:
+    def use_limits(self, given: "Mapping[str, Any]", possible: "tuple[float, float]") -> None:
         """On its side, any limit of the user's takes the place of what is `possible`."""
         low, high = max(given.get("min", -HUGE), -HUGE), min(given.get("max", HUGE), HUGE)
         self.given = (low, given.get("warn_min", low), given.get("warn_max", high), high)

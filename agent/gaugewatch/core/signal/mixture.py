@@ -23,7 +23,7 @@ class Mixture:
         self._wanted = wanted
         self._values: Any = None
 
-    @seldom_run("mixture")
+    @seldom_run("usual")
     def look_at(self, sample: "Sample") -> None:
         if not self._wanted or sample.period:
             self.countdown, self._values = _BETWEEN_LOOKS, None

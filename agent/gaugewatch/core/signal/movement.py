@@ -17,7 +17,7 @@ def _others(sample: "Sample") -> "list[Sample]":
     return [other for other in sample.row.samples if other.channel is not sample.channel and not other.channel.computed]
 
 
-@seldom_run("rules")
+@seldom_run("lasting")
 def is_alone(sample: "Sample") -> bool:
     """Whether nothing suggests that a move up to this sample was real. With few others to ask, a name may."""
     others = _others(sample)

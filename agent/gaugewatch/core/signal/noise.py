@@ -52,7 +52,7 @@ class Noise:
         small_sample_factor = 1 + tuning.SMALL_SAMPLE / count
         self.limit = max(self._threshold * self.sigma * small_sample_factor, self.resolution.floor(level))
 
-    @seldom_run("detect")
+    @seldom_run("first")
     def _has_begun(self, error: float) -> bool:
         """Collects the first errors, and takes the scale from them once there are enough."""
         self._first.append(error)

@@ -83,7 +83,7 @@ class SignalType:
         self._channel.sparse = self._lone >= 2 if self._sparse is None else self._sparse
         self._decide()
 
-    @seldom_run("type")
+    @seldom_run("usual")
     def _weigh(self, value: float, last: float, has_dropped: bool) -> None:
         self._weigh_presence()
         if abs(value) > 1.01 * self._turn < _DEGREES and not self._period:

@@ -1,6 +1,5 @@
 """A channel's long memory: a few numbers that sum up its sound readings."""
 
-from gaugewatch.core.marks import seldom_run
 from gaugewatch.core.numeric.limits import HUGE
 from gaugewatch.core.numeric.timestamps import DAY
 from gaugewatch.core.signal import tuning
@@ -15,11 +14,10 @@ class Usual:
     towards the level over months, so that last summer does not excuse this winter.
     """
 
-    def __init__(self) -> None:
-        self.count = self.changes = self.interval = 0
-        self.low = self.high = self.level = 0.0
-        self.move = self.largest_move = 0.0  # the mean of those that are not zero, and the largest of late
-        self.noisiest = 0.0
+    count = changes = interval = 0
+    low = high = level = 0.0
+    move = largest_move = 0.0  # the mean of those that are not zero, and the largest of late
+    noisiest = 0.0
 
     def start(self, value: float) -> None:
         self.low = self.high = self.level = value
@@ -76,6 +74,5 @@ class Usual:
         moves = tuning.FAR_MOVES_IF_MATURE if self.is_mature() else tuning.FAR_MOVES
         return max(tuning.FAR_WIDTHS * (self.high - self.low), moves * self.move)
 
-    @seldom_run("lasting")
     def noise_limit(self) -> float:
         return tuning.NOISIER * (1 + self.inexperience()) * max(self.noisiest, tuning.FLICKER_SHARE * self.move)

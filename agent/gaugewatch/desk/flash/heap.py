@@ -162,7 +162,7 @@ def _part(files: dict[str, bytes], name: str) -> int:
 def _overheads(settings: "Settings", files: dict[str, bytes], word: int) -> dict[str, int]:
     pages = max(sum(_part(files, name) for name in names) for names in _AT_ONCE)
     later = sum(_part(files, name) for name in ("_queries", "_values"))
-    later += (_part(files, "tick") + _part(files, "type")) * 3 // 4  # dropped at peaks, else loaded
+    later += (_part(files, "tick") + _part(files, "usual")) * 3 // 4  # dropped at peaks, else loaded
     return {
         "code that is loaded at times": _NAMES + int((pages + later) * _heap_per_code_byte(word)),
         "buffers and room to work": (_SHELL + _WORKING_BYTES) * word // 4 + _PER_PORT * len(settings["ports"]),

@@ -261,6 +261,7 @@ def test_a_fall_to_next_to_nothing_needs_less_than_a_spike():
 def test_a_dropout_as_a_channel_leaves_its_rest():
     values = np.r_[np.zeros(80), 30.3, 0, 31 + np.arange(40) * 1.2 + 0.3 * noise(40)]
     assert np.flatnonzero(offline.run({"x": values}).flagged("x", "spike")).tolist() == [81]
+    assert flags(values) == {80: "shift level", 81: "spike additive"}
 
 
 def test_known_dropouts_are_found_on_a_surface_that_swings_half_as_far():

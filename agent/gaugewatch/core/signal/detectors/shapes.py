@@ -62,11 +62,12 @@ def step(heights: "list[float]", limit: float) -> "tuple[int, float]":
     # One sample may stray, since a spike can follow a step.
     strays = sum([abs(height - level) > (1 - tuning.RETURNED) * size for height in after])
     returns = sum([abs(height) < tuning.RETURNED * size for height in heights[1:transit]])
+    if returns and abs(heights[0] - level) < tuning.RETURNED * size:  # it was there at once, and then dropped out
+        transit = 0
     stays = abs(after[-1]) > tuning.RETURNED * size
     return (transit, level) if arrives and stays and strays + returns <= 1 else (0, 0.0)
 
 
-@seldom_run("shapes")
 def is_wild(value: float, others: "list[float]") -> bool:
     """Whether a value lies absurdly far from a few others, which is all that can be said at the start of a stream."""
     if len(others) < 4:

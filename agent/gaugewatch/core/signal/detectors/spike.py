@@ -68,6 +68,7 @@ class Spike(Stage):
             elif not self._judge(final):
                 return
 
+    @seldom_run("first")
     def _start(self) -> None:
         first, period = self._held[0], self._held[-1].period
         if self._held[1:] and first.t - self._predictor.t > tuning.STALE * (self._held[1].t - first.t):
