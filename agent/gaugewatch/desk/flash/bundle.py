@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from gaugewatch.core.models.terms.parser import outline
 from gaugewatch.desk.flash import heap, parts
-from gaugewatch.desk.flash.linker import ON_DEMAND, source_of, unmarked
+from gaugewatch.desk.flash.linker import ON_DEMAND, for_a_board, source_of
 from gaugewatch.desk.flash.program import program
 from gaugewatch.errors import Failure, UsageError, require
 from gaugewatch.links import broker
@@ -61,7 +61,7 @@ def _code(settings: "Settings") -> dict[str, bytes]:
     for module in _PUBLIC:
         path = Path(source_of(module) or "")
         name = module.replace(".", "/") + "/__init__" * (path.stem == "__init__")
-        sources[name] = unmarked(path.read_text(encoding="utf-8"))
+        sources[name] = for_a_board(path.read_text(encoding="utf-8"))
     return dict(_compile(name, source) for name, source in sources.items()) | data | {NATIVE.name: NATIVE.read_bytes()}
 
 

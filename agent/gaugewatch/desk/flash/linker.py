@@ -33,11 +33,15 @@ def source_of(module: str) -> Path | None:
     return Path(spec.origin) if spec and spec.origin and spec.origin.endswith(".py") else None
 
 
+def _is_for_the_host(node: ast.If) -> bool:
+    return ast.unparse(node.test) in _HOST_ONLY and not node.orelse
+
+
 class _Strip(ast.NodeTransformer):
     """Removes what only the type checker, the reader or the host needs."""
 
     def visit_If(self, node: ast.If) -> ast.AST:
-        return ast.Pass() if ast.unparse(node.test) in _HOST_ONLY and not node.orelse else self.generic_visit(node)
+        return ast.Pass() if _is_for_the_host(node) else self.generic_visit(node)
 
     def visit_Assign(self, node: ast.Assign) -> ast.AST:
         return ast.Pass() if ast.unparse(node.targets[0]) in _HOST_NAMES else self.generic_visit(node)
@@ -83,10 +87,11 @@ def _take_marks(tree: ast.Module) -> dict[str, str]:
     return {name: page for name, page in pages.items() if page}
 
 
-def unmarked(source: str) -> str:
-    """For a module that a board gets as it is."""
+def for_a_board(source: str) -> str:
+    """A module that a board gets under its own names, less the marks and what only the host runs."""
     tree = ast.parse(source)
     _take_marks(tree)
+    tree.body = [node for node in tree.body if not (isinstance(node, ast.If) and _is_for_the_host(node))]
     return ast.unparse(tree)
 
 

@@ -98,8 +98,8 @@ class Renaming:
 
     def key(self) -> bytes:
         """Of the functions that are still in the program."""
-        names = sorted((node.name, self._given[node]) for node in self._functions() if node in self._given)
-        return "".join(f"{new} {old}\n" for new, old in names if new != old.rpartition(".")[2]).encode()
+        names = sorted((self._given[node], node.name) for node in self._functions() if node in self._given)
+        return "".join(f"{new} {old}\n" for old, new in names if new != old.rpartition(".")[2]).encode()
 
     def _functions(self) -> dict[ast.FunctionDef, str]:
         scopes = [("", self._tree.body), *((owner.name + ".", owner.body) for owner in self._classes)]
