@@ -99,7 +99,6 @@ class Flatline:
         kind, value = self._type.kind, self._value
         return kind in (COUNTER, STATE) or value == self.rest or (kind == BURSTS and value == self._type.rest)
 
-    @seldom_run("usual")
     def _end_run(self, sample: "Sample") -> None:
         run, value = self.run, self._value
         if self._t:

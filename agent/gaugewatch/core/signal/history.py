@@ -71,7 +71,6 @@ class History:
             usual.learn(value, move, self._noise, elapsed)
         return self._found
 
-    @seldom_run("usual")
     def _look_closer(self, sample: "Sample", move: float, elapsed: int) -> None:
         usual = self._usual
         sets_records = sample.allowance == EXEMPT or sample.signal == STATE
